@@ -1,0 +1,1 @@
+"""From the laboratory: files, counts, statistics and measurement settings."""
