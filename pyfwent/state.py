@@ -81,6 +81,14 @@ class State:
         self.matrix.flags.writeable = False
         self.uncertainty = max(noise, uncertainty)
 
+    @classmethod
+    def unchecked(cls, matrix: Array, dims: Dims, uncertainty: float) -> "State":
+        """These very numbers, for a certificate's check to judge."""
+        state = object.__new__(cls)
+        state.matrix, state.dims, state.uncertainty = matrix, dims, uncertainty
+        state.repair, state.notes = None, ()
+        return state
+
     def evolved(self, matrix: Array) -> "State":
         """The state `matrix`, made from this one by a channel: it keeps the dims and the provenance."""
         state = State(self)
