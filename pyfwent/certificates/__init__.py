@@ -1,0 +1,1 @@
+"""Certificates: plain arrays and their checks, in NumPy alone. `docs/proofs.md` proves each check."""

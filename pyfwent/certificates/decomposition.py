@@ -1,0 +1,140 @@
+"""The certificate of separability: product kets, and a remainder inside the separable ball around I/D.
+
+This is proposition 4 of arXiv:2507.17435. If M = ρ − Σ w |ψ⟩⟨ψ| has trace t and ‖M − t I/D‖ ≤ t·a, then
+M/t lies in the ball of radius a, and ρ is a mixture of separable states. (The paper's ε is t/(1 − t).)
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyfwent.certificates.base import Certificate, require, require_array
+from pyfwent.certificates.rounding import rounding
+from pyfwent.mixture import Products
+from pyfwent.report import Verdict
+from pyfwent.structure import Structure, label
+from pyfwent.tensor import Array, Dims, block_dims
+
+MAX_TOLERANCE = 1e-4
+
+
+def ball_radius(structure: Structure) -> float:
+    """Every Hermitian matrix of trace one this close to I/D is separable across one of the partitions."""
+    best = max(_radius(block_dims(structure.dims, partition)) for partition in structure.partitions)
+    return best * (1 - rounding(structure.k, 1))
+
+
+def _radius(sizes: Dims) -> float:
+    m, d, total = len(sizes), sizes[0], math.prod(sizes)
+    if m == 2:
+        return 1 / math.sqrt(total * (total - 1))  # Gurvits and Barnum 2002
+    radii = [2 ** (1 - m / 2) / total]  # Gurvits and Barnum 2003
+    if set(sizes) == {d}:
+        radii.append(1 / math.sqrt(total * (2 * d - 1) ** (m - 2) * (d * d - 1)))  # the same, 2005
+    if set(sizes) == {2}:
+        radii.append(math.sqrt(54 / 17) * 6 ** (-m / 2))  # Hildebrand, quant-ph/0601201
+    return max(radii)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition(Certificate):
+    """ρ ≈ Σ w |ψ⟩⟨ψ| + t I/D, with the kets stored as factors, so that none can be entangled.
+
+    With `tolerance` zero the residual must fit in the ball of `radius`, which proves separability.
+    Otherwise the claim is only that a separable state lies within `tolerance`.
+    """
+
+    verdict = Verdict.SEPARABLE
+
+    groups: tuple[Products, ...]
+    radius: float
+    tolerance: float = 0.0
+
+    @property
+    def proved(self) -> bool:
+        return self.tolerance == 0
+
+    @property
+    def claim(self) -> str:
+        return super().claim + ("" if self.proved else f" within {self.tolerance:.2g} (not proved)")
+
+    @property
+    def weights(self) -> Array:
+        """A distribution over the rows of `kets`."""
+        size, shares = self.structure.dimension, [group.weights for group in self.groups]
+        mixed = max(0.0, 1 - sum(float(share.sum()) for share in shares))
+        return np.concatenate([*shares, np.full(size, mixed / size)])
+
+    @property
+    def kets(self) -> Array:
+        """Product kets (m + D, D) that rebuild ρ up to `residual`. The last D, the basis, make up I/D."""
+        dims = self.structure.dims
+        return np.concatenate(
+            [*(group.kets(dims) for group in self.groups), np.eye(self.structure.dimension)]
+        )
+
+    @property
+    def residual(self) -> float:
+        """‖M − t I/D‖, rounded up."""
+        return self.remainder()[1]
+
+    def remainder(self) -> tuple[float, float]:
+        """t rounded down, and ‖M − t I/D‖ rounded up."""
+        dims, size = self.structure.dims, self.structure.dimension
+        remainder, scale = self.state.matrix, 1.0
+        for group in self.groups:
+            kets = group.kets(dims)
+            remainder = remainder - (kets.T * group.weights) @ kets.conj()
+            scale += float(group.weights @ np.linalg.norm(kets, axis=1) ** 2)
+        error = rounding(sum(map(len, self.groups)) + len(self.groups) + 6 * len(dims) + size, scale)
+        trace = float(np.trace(remainder).real)
+        norm = float(np.linalg.norm(remainder - trace / size * np.eye(size)))
+        return trace - error, norm + rounding(size**2, norm) + 2 * error
+
+    def _check_evidence(self) -> tuple[float, str]:
+        for group in self.groups:
+            self._check_group(group)
+        valid = ball_radius(self.structure)
+        require(
+            0 < self.radius <= valid, f"a ball of radius {self.radius} is claimed, but only {valid} is valid"
+        )
+        trace, residual = self.remainder()
+        mixture = f"a mixture of {sum(map(len, self.groups))} product states"
+        if self.proved:
+            room = trace * self.radius
+            require(
+                residual < room, f"the residual {residual:.3g} does not fit in the ball, of size {room:.3g}"
+            )
+            return room - residual, (
+                f"The state is {self.claim}: it is {mixture} and, with weight {trace:.3g}, "
+                "of a state inside the separable ball around I/D."
+            )
+        require(0 < self.tolerance <= MAX_TOLERANCE, f"the tolerance must be at most {MAX_TOLERANCE:g}")
+        # For t < 0 the kets alone have trace 1 + |t|: drop t I/D and rescale them, each a move of ≤ |t|.
+        distance = residual + 2 * max(0.0, -trace)
+        require(distance <= self.tolerance, f"the residual {distance:.3g} is above {self.tolerance:.3g}")
+        return self.tolerance - distance, (
+            f"The state lies within {distance:.2g} of {mixture} and I/D, which is {super().claim}; "
+            "no separable ball covers the residual, so separability itself is not proved."
+        )
+
+    def _check_group(self, group: Products) -> None:
+        where = label(group.partition)
+        require(
+            group.partition in self.structure.partitions,
+            f"atoms that are products across {where} only may be entangled for the claim {super().claim!r}",
+        )
+        require_array(f"the array of weights for {where}", group.weights, (None,))
+        require(
+            np.isrealobj(group.weights) and (group.weights >= 0).all(), f"a weight for {where} is negative"
+        )
+        sizes = block_dims(self.structure.dims, group.partition)
+        require(
+            len(group.factors) == len(sizes), f"atoms for {where} lack a factor, so they may be entangled"
+        )
+        for factor, d in zip(group.factors, sizes, strict=True):
+            require_array(f"a factor for {where}", factor, (len(group), d))
+            require(
+                (abs(np.linalg.norm(factor, axis=1) - 1) < 1e-9).all(), f"a factor for {where} is no unit ket"
+            )

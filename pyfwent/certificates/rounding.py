@@ -1,0 +1,48 @@
+"""The allowance for floating-point rounding, and the one test of positivity that every proof uses."""
+
+import numpy as np
+
+from pyfwent.tensor import Array
+
+UNIT_ROUNDOFF = 2.0**-53
+
+
+def rounding(operations: int, scale: float) -> float:
+    """A bound on the error of sums of products, `operations` steps deep, of total absolute size `scale`.
+
+    In any order of summation, complex arithmetic loses at most √2 · γ(operations + 2) · scale, with
+    γ(n) = nu/(1 − nu). The factor 4 and the 16 spare steps cover that, the square roots and divisions
+    in coefficients, and the rounding of norms and of this bound. The last term covers underflow.
+    """
+    return 4 * (operations + 16) * UNIT_ROUNDOFF * scale + 1e-150
+
+
+def positivity_slack(matrices: Array, error: float) -> float:
+    """The least eigenvalue that `is_positive` needs in order to say yes, give or take a factor of two."""
+    diagonals = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1))
+    return error + 3 * rounding(matrices.shape[-1], float(diagonals.sum(axis=-1).max()))
+
+
+def is_positive(matrices: Array, error: float) -> bool:
+    """True only if every Hermitian matrix within `error` (spectral norm) of one of these is positive.
+
+    For any L, M = τI + LL† + E is at least τ − ‖E‖. So LAPACK only proposes L, and is not trusted.
+    """
+    size = matrices.shape[-1]
+    identity = np.eye(size)
+
+    def remainder_fits(shift: float, remainder: Array, scale: float) -> bool:
+        worst = np.linalg.norm(remainder, axis=(-2, -1)).max() * (1 + rounding(size**2, 1))
+        return bool(worst + rounding(size, scale) + error <= shift)
+
+    mean = float(np.diagonal(matrices, axis1=-2, axis2=-1).real.mean())
+    if remainder_fits(mean, matrices - mean * identity, abs(mean)):  # L = 0 will do
+        return True
+    shift = positivity_slack(matrices, error)
+    shifted = matrices - shift * identity
+    try:
+        factor = np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    scale = float(np.linalg.norm(factor, axis=(-2, -1)).max()) ** 2
+    return remainder_fits(shift, shifted - factor @ factor.conj().swapaxes(-1, -2), scale + shift)

@@ -1,0 +1,69 @@
+"""The certificate of entanglement: W with tr(Wρ) < 0, and proofs that W ≥ 0 on every product ket."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyfwent.certificates.base import Certificate, Rejected, require, require_hermitian
+from pyfwent.certificates.extension import ExtensionBound
+from pyfwent.certificates.net import NetBound
+from pyfwent.certificates.rounding import rounding
+from pyfwent.errors import InputError
+from pyfwent.report import Verdict
+from pyfwent.structure import checked_partition, label, refines
+from pyfwent.tensor import Array, inner
+
+Bound = ExtensionBound | NetBound
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Witness(Certificate):
+    """`operator` (D, D), with a bound for each partition of the structure or for a coarser one."""
+
+    verdict = Verdict.ENTANGLED
+
+    operator: Array
+    bounds: tuple[Bound, ...]
+
+    @property
+    def value(self) -> float:
+        """tr(Wρ)."""
+        return inner(self.operator, self.state.matrix)
+
+    def margin(self, rho: Array) -> float:
+        """A lower bound on ‖ρ − σ‖ over the separable σ, if the bounds hold.
+
+        −tr(Wρ) ≤ tr W(σ − ρ), and σ − ρ has no trace, so only the traceless part of W counts.
+        """
+        size = len(rho)
+        mean = float(np.trace(self.operator).real) / size
+        scale = float(np.linalg.norm(self.operator))
+        traceless = float(np.linalg.norm(self.operator - mean * np.eye(size))) + rounding(size**2, scale)
+        value = float((self.operator * rho.conj()).real.sum(axis=1).sum())  # two sums, each D deep
+        error = rounding(2 * size, scale * float(np.linalg.norm(rho)) + abs(mean))
+        return -(value + error + abs(mean * (float(np.trace(rho).real) - 1))) / traceless
+
+    def _check_evidence(self) -> tuple[float, str]:
+        dims = self.structure.dims
+        require_hermitian("the witness", self.operator, self.structure.dimension)
+        margin = self.margin(self.state.matrix)
+        require(
+            margin > self.state.uncertainty,
+            f"the witness is not negative on the state beyond rounding: tr(Wρ) = {self.value:.3g}",
+        )
+        try:
+            covered = {checked_partition(bound.partition, len(dims)) for bound in self.bounds}
+        except InputError as error:
+            raise Rejected(str(error)) from None
+        for partition in self.structure.partitions:
+            require(
+                partition in covered or any(refines(partition, coarse) for coarse in covered),
+                f"the partition {label(partition)} is left out: no bound covers it",
+            )
+        for bound in self.bounds:
+            bound.check(self.operator, dims)
+        methods = " and ".join(sorted({bound.method for bound in self.bounds}))
+        return margin, (
+            f"The state is {self.claim}: a witness W has tr(Wρ) = {self.value:.3g}, and is shown by "
+            f"{methods} to be non-negative on every state that is {self.structure.describe(separable=True)}."
+        )
