@@ -1,5 +1,6 @@
 """What a running job shares with its parts: the time limit, Ctrl-C and the progress bar."""
 
+import copy
 import math
 import signal
 import threading
@@ -29,11 +30,20 @@ class Clock:
 
     def __init__(self, time_limit: float | None = None, progress: bool | None = False, job: str = "") -> None:
         self.limit = math.inf if time_limit is None else real_number("time_limit", time_limit, 0)
-        self.interrupted = False
+        self._interruption = threading.Event()
         self._started = time.perf_counter()
         self._progress, self._job = progress, job
         self._bar: Any = None
         self._owns_signal = False
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interruption.is_set()
+
+    @interrupted.setter
+    def interrupted(self, value: bool) -> None:
+        if value:
+            self._interruption.set()
 
     @property
     def elapsed(self) -> float:
@@ -47,6 +57,13 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.remaining == 0
+
+    def portion(self, share: float) -> "Clock":
+        """A clock for one stage, which expires after `share` of the time that is left."""
+        stage = copy.copy(self)
+        stage.limit = self.elapsed + share * self.remaining
+        stage.show = self.show  # type: ignore[method-assign]
+        return stage
 
     def show(self, status: str) -> None:
         """Put `status` on the progress bar, which fills towards the time limit."""

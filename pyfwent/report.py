@@ -38,6 +38,17 @@ def notes_on(state: State) -> tuple[str, ...]:
     return (*state.notes, *([str(state.repair)] if state.repair else []))
 
 
+def repair_warnings(state: State, margin: float) -> list[str]:
+    """A warning if the input's repair is comparable to the `margin` of the verdict, both as distances."""
+    if state.repair is None or state.repair.distance < margin / 4:
+        return []
+    return [
+        f"the repair ({state.repair.distance:.2g}) is comparable to the margin of the verdict "
+        f"({margin:.2g}), or larger: noise of that size can fake or hide entanglement. The verdict is about "
+        "the repaired matrix; for one about the experiment, use certify_counts"
+    ]
+
+
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if not field.metadata.get("bulky")]

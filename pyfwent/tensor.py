@@ -78,3 +78,14 @@ def random_kets(rng: np.random.Generator, count: int, dimension: int) -> Array:
     """Haar-random unit kets (count, dimension)."""
     kets = rng.standard_normal((count, 2 * dimension)).view(complex)
     return kets / np.linalg.norm(kets, axis=1, keepdims=True)
+
+
+def to_real(matrix: Array) -> Array:
+    """Re M + Im M: an isometry from the Hermitian matrices onto the real ones, on the last two axes."""
+    return matrix.real + matrix.imag
+
+
+def from_real(real: Array) -> Array:
+    """The inverse of `to_real`."""
+    transposed = real.swapaxes(-1, -2)
+    return ((real + transposed) + 1j * (real - transposed)) / 2

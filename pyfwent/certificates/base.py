@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -79,6 +80,11 @@ class Certificate:
         except Rejected as rejection:
             return Verification.failed(self.claim, str(rejection))
         return Verification(True, self.verdict, self.claim, self.proved, margin, reason)
+
+    @cached_property
+    def verification(self) -> Verification:
+        """The outcome of `check`, kept so that a job checks once. `verify` always checks anew."""
+        return self.check()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a self-contained file for `pyfwent.verify`, atomically."""

@@ -67,7 +67,7 @@ class ExtensionBound:
             )
         require(
             is_positive(*self.remainder(operator, dims)),
-            f"the witness is not shown non-negative on products across {where}: the remainder is not positive",
+            f"the witness is not shown non-negative on products across {where}: its remainder is negative",
         )
 
     def remainder(self, operator: Array, dims: Dims) -> tuple[Array, float]:

@@ -35,7 +35,7 @@ def net_size(d: int, resolution: int) -> int:
 
 
 def net(d: int, resolution: int) -> Iterator[Array]:
-    """The integer points z of R^(2d−1) with ‖z‖₁ = `resolution` and z_0 ≥ 0, as chunks of unit kets (·, d)."""
+    """The integer points z of R^(2d−1) with ‖z‖₁ = `resolution` and z_0 ≥ 0, in chunks of unit kets."""
     for first in range(resolution + 1):
         for rest in _points(2 * d - 2, resolution - first):
             kets = np.column_stack([np.full(len(rest), first), rest[:, ::2] + 1j * rest[:, 1::2]])
@@ -67,7 +67,7 @@ class NetBound:
         require(0 < self.eta <= eta, f"η = {self.eta} is claimed for {where}, but the net has only {eta}")
         scale = float(np.linalg.norm(operator)) + abs(self.ceiling)
         require(
-            0 < self.ceiling
+            self.ceiling > 0
             and is_positive(self.ceiling * np.eye(len(operator)) - operator, rounding(1, scale)),
             f"the witness has an eigenvalue above its stated ceiling {self.ceiling}",
         )

@@ -20,7 +20,7 @@ def rounding(operations: int, scale: float) -> float:
 def positivity_slack(matrices: Array, error: float) -> float:
     """The least eigenvalue that `is_positive` needs in order to say yes, give or take a factor of two."""
     diagonals = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1))
-    return error + 3 * rounding(matrices.shape[-1], float(diagonals.sum(axis=-1).max()))
+    return 2 * error + 3 * rounding(matrices.shape[-1], float(diagonals.sum(axis=-1).max()))
 
 
 def is_positive(matrices: Array, error: float) -> bool:

@@ -43,7 +43,8 @@ class Split:
 
 def split(sizes: Dims, copies: Dims, first: Dims) -> Split:
     """The split that puts `first[j]` of the `copies[j]` copies of block j into part A."""
-    index, coefficient = np.zeros((1, 1), int), np.ones((1, 1))
+    index: Array = np.zeros((1, 1), int)
+    coefficient: Array = np.ones((1, 1))
     for d, total, a in zip(sizes, copies, first, strict=True):
         block = _split_block(d, a, total - a)
         scaled = np.kron(index, np.full_like(block.index, symmetric_dimension((d,), (total,))))

@@ -2,7 +2,9 @@
 
 from pyfwent.errors import InputError, real_number, whole_number
 from pyfwent.mixture import ActiveSet, Products, merged
+from pyfwent.solver import engines
 from pyfwent.solver.contract import ALGORITHMS, Options
+from pyfwent.solver.projection import Projector
 from pyfwent.structure import Structure, label, refines
 from pyfwent.tensor import block_dims, product_kets
 
@@ -15,6 +17,13 @@ def checked(options: Options) -> Options:
     if options.algorithm not in ALGORITHMS:
         raise InputError(f"algorithm must be one of {', '.join(ALGORITHMS)}, not {options.algorithm!r}")
     return options
+
+
+def projector(engine: str, structure: Structure, seed: int) -> Projector:
+    """A projector that starts at I/D."""
+    return Projector(
+        engines.choose(engine), structure, checked(Options(seed=seed)).seed, ActiveSet(structure.dims)
+    )
 
 
 def warm_start(start: ActiveSet | None, structure: Structure) -> ActiveSet:

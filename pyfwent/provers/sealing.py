@@ -42,4 +42,4 @@ def shifted(
 
 def checked(certificate: Checked | None) -> Checked | None:
     """`certificate`, if it passes the check that `verify` runs."""
-    return certificate if certificate is not None and certificate.check().valid else None
+    return certificate if certificate is not None and certificate.verification.valid else None

@@ -1,10 +1,15 @@
 """The projection: an engine's Frank-Wolfe run, then the refinement of its atoms."""
 
+from dataclasses import dataclass, replace
+
 from pyfwent.clock import Clock
 from pyfwent.mixture import ActiveSet
-from pyfwent.solver.contract import Engine, Options, Projection
+from pyfwent.solver import refine as refinement
+from pyfwent.solver.contract import Engine, History, Options, Projection, Stop
 from pyfwent.structure import Structure
 from pyfwent.tensor import Array
+
+WARM_CALLS = 5  # the engine's oracle calls before refining, when the atoms are nearly right already
 
 
 def project(
@@ -17,4 +22,33 @@ def project(
     *,
     refine: bool = True,
 ) -> Projection:
-    return engine.project(target, structure, options, clock, start)
+    """The engine runs first. If it has not finished after its share, Newton steps take over."""
+    if not refine:
+        return engine.project(target, structure, options, clock, start)
+    # Newton steps grow dearer with the dimension faster than oracle calls do.
+    calls = structure.dimension // 2 + (WARM_CALLS if start.groups else 20)
+    first = engine.project(
+        target, structure, replace(options, max_iterations=min(calls, options.max_iterations)), clock, start
+    )
+    if first.stop not in (Stop.ITERATIONS, Stop.STALLED) or calls >= options.max_iterations:
+        return first
+    rest = replace(options, max_iterations=options.max_iterations - calls)
+    finish = refinement.refine if refinement.affordable(first.active_set) else engine.project
+    second = finish(target, structure, rest, clock, first.active_set)
+    return replace(second, history=History.joined([first.history, second.history]))
+
+
+@dataclass
+class Projector:
+    """Projects one target after another, each from the active set that the last one left."""
+
+    engine: Engine
+    structure: Structure
+    seed: int
+    active_set: ActiveSet
+
+    def __call__(self, target: Array, clock: Clock, *, tolerance: float, ratio: float) -> Projection:
+        options = Options(tolerance, ratio, seed=self.seed)
+        found = project(self.engine, target, self.structure, options, clock, self.active_set)
+        self.active_set, self.seed = found.active_set, (self.seed + 1) % 2**63
+        return found

@@ -1,0 +1,109 @@
+"""Witnesses from the semidefinite program: partial transposes, then ever larger symmetric extensions."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyfwent.certificates.extension import MAX_COPIES, ExtensionBound, Term
+from pyfwent.certificates.symmetric import symmetric_dimension
+from pyfwent.certificates.witness import Witness
+from pyfwent.clock import Clock
+from pyfwent.provers.cost import Cost
+from pyfwent.provers.sdp import interior, splitting
+from pyfwent.provers.sdp.program import Extension, Solution, cone_sizes
+from pyfwent.provers.sealing import shifted
+from pyfwent.state import State
+from pyfwent.structure import Structure
+from pyfwent.tensor import Array, Dims, block_dims
+
+COARSE = 1e-4  # an accuracy that SCS reaches in a few hundred iterations
+FINEST = 1e-9  # the interior-point method gets no further in double precision
+MAX_CONES = 20_000
+
+
+@dataclass(frozen=True)
+class Level:
+    """One program of the hierarchy: the copies of each block, for each partition of the structure."""
+
+    structure: Structure
+    copies: tuple[Dims, ...]
+
+    @property
+    def extended(self) -> bool:
+        return max(map(max, self.copies)) > 1
+
+    def __str__(self) -> str:
+        most = max(self.copies, key=sum)
+        return (
+            f"the symmetric extension to {most} copies" if self.extended else "the partial-transpose program"
+        )
+
+    def cost(self, accuracy: float) -> Cost:
+        return self._plan(accuracy)[0]
+
+    def witness(self, state: State, accuracy: float, clock: Clock) -> Witness:
+        """The operator of trace near D that is lowest on `state`, to about `accuracy`. It is unchecked."""
+        pairs = zip(self.structure.partitions, self.copies, strict=True)
+        extensions = [Extension.of(state.dims, partition, copies) for partition, copies in pairs]
+        clock.show(str(self))
+        solve = interior.solve if self._plan(accuracy)[1] else splitting.solve
+        solution = solve(state.matrix, extensions, max(accuracy, FINEST), clock)
+        return _sealed(solution, extensions, state, self.structure)
+
+    def _plan(self, accuracy: float) -> tuple[Cost, bool]:
+        """The cost, and whether the interior-point method runs: for digits that SCS would pay more for."""
+        if sum(np.prod(np.add(copies, 1.0)) for copies in self.copies) > 2 * MAX_CONES:
+            return Cost(np.inf, np.inf), False
+        pairs = zip(self.structure.partitions, self.copies, strict=True)
+        cones = [
+            cone_sizes(block_dims(self.structure.dims, partition), copies) for partition, copies in pairs
+        ]
+        first_order = splitting.cost(cones, max(accuracy, FINEST))
+        second_order = interior.cost(self.structure.dimension, cones)
+        if accuracy < COARSE and second_order.fits(Clock()) and second_order.seconds < first_order.seconds:
+            return second_order, True
+        return first_order, False
+
+
+def levels(structure: Structure) -> Iterator[Level]:
+    """The hierarchy by growing size. Each step extends the partitions whose next extension is smallest.
+
+    For a single partition the plain level is left out: it finds no more than the partial transposes do.
+    """
+    shapes = [block_dims(structure.dims, partition) for partition in structure.partitions]
+    ladders = {shape: _ladder(shape) for shape in set(shapes)}
+    sides = sorted({side for ladder in ladders.values() for side, _ in ladder})
+    for most in sides[len(shapes) == 1 :]:
+        best = {
+            shape: [copies for side, copies in ladder if side <= most][-1]
+            for shape, ladder in ladders.items()
+        }
+        yield Level(structure, tuple(best[shape] for shape in shapes))
+
+
+def _ladder(sizes: Dims) -> list[tuple[int, Dims]]:
+    """Sides and copies. The small blocks grow in turn, which converges; the largest may keep up with them."""
+    *small, largest = sorted(range(len(sizes)), key=sizes.__getitem__)
+    copies, rungs = [1] * len(sizes), [(1,) * len(sizes)]
+    for block in itertools.islice(itertools.cycle(small), (MAX_COPIES - 1) * len(small)):
+        copies[block] += 1
+        for last in range(1, min(copies[small[-1]], 3) + 1):
+            rungs.append((*copies[:largest], last, *copies[largest + 1 :]))
+    return sorted((symmetric_dimension(sizes, rung), rung) for rung in rungs)
+
+
+def _sealed(solution: Solution, extensions: list[Extension], state: State, structure: Structure) -> Witness:
+    """Keep the positive part of each transposed Q. The untransposed one is the checker's remainder."""
+    bounds = []
+    for extension, positives in zip(extensions, solution.positives, strict=True):
+        pairs = zip(extension.transposes[1:], positives[1:], strict=True)
+        terms = tuple(Term(transpose.transposed, _root(positive)) for transpose, positive in pairs)
+        bounds.append(ExtensionBound(extension.partition, extension.copies, terms))
+    return shifted(solution.witness, bounds, state, structure)
+
+
+def _root(positive: Array) -> Array:
+    values, vectors = np.linalg.eigh(positive)
+    return vectors[:, values > 0] * np.sqrt(values[values > 0])

@@ -1,0 +1,1 @@
+"""The semidefinite program behind partial transposes and symmetric extensions, and its solvers."""

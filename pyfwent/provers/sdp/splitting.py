@@ -1,0 +1,77 @@
+"""The program on SCS (O'Donoghue et al., arXiv:1312.3039), in its complex semidefinite cones."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scs
+from scipy import sparse
+
+from pyfwent.clock import Clock
+from pyfwent.provers.cost import Cost
+from pyfwent.provers.sdp.program import Extension, Solution
+from pyfwent.tensor import Array, from_real, to_real
+
+
+def solve(rho: Array, extensions: Sequence[Extension], accuracy: float, clock: Clock) -> Solution:
+    """The variables are λ and each Y in real form. ρ is scaled to mean eigenvalue one, which suits SCS."""
+    size = len(rho)
+    marginals = sparse.hstack(
+        [-sparse.csr_array(np.eye(size).reshape(-1, 1)), *(e.marginal for e in extensions)]
+    )
+    stacks = [sparse.vstack([_packing(t.size) @ t.matrix for t in e.transposes]) for e in extensions]
+    cones = sparse.block_diag([sparse.csr_array((0, 1)), *stacks])
+    data = {
+        "A": sparse.csc_matrix(sparse.vstack([marginals, -cones])),
+        "b": np.concatenate([size * to_real(rho).ravel(), np.zeros(cones.shape[0])]),
+        "c": np.eye(1, cones.shape[1]).ravel(),
+    }
+    sizes = [t.size for e in extensions for t in e.transposes]
+    limit = max(clock.remaining, 1e-3) if math.isfinite(clock.remaining) else 0.0  # zero: no limit
+    answer = scs.solve(
+        data,
+        {"z": size * size, "cs": sizes},
+        eps_abs=accuracy,
+        eps_rel=accuracy,
+        time_limit_secs=limit,
+        max_iters=10 * _iterations(accuracy),
+        verbose=False,
+    )
+    clock.interrupted = answer["info"]["status_val"] == scs.SIGINT  # SCS takes Ctrl-C for itself
+    dual = size * np.nan_to_num(answer["y"])  # for tr W = D
+    witness, *packed = np.split(dual, np.cumsum([size * size, *(n * n for n in sizes)])[:-1])
+    positives = (from_real((_packing(n).T @ q).reshape(n, n)) for n, q in zip(sizes, packed, strict=True))
+    return Solution(
+        from_real(witness.reshape(size, size)), [[next(positives) for _ in e.transposes] for e in extensions]
+    )
+
+
+def cost(cones: Sequence[Sequence[int]], accuracy: float) -> Cost:
+    """For each extension's cone sizes. An iteration is mostly one eigendecomposition for each cone."""
+    sizes = [s for extension in cones for s in extension]
+    step = sum(1.5e-7 * s**2 + 2e-9 * s**3 for s in sizes)
+    return Cost(_iterations(accuracy) * step, 1000 * sum(s * s for s in sizes))
+
+
+def _iterations(accuracy: float) -> int:
+    """What the programs of the threshold table typically take."""
+    return round(400 * (1e-4 / accuracy) ** 0.7)
+
+
+@functools.lru_cache(maxsize=32)
+def _packing(n: int) -> sparse.csr_array:
+    """The isometry from the real form to SCS's: for each column, the diagonal, then √2 Re, √2 Im below."""
+    column, row = np.triu_indices(n, 1)
+    diagonal = np.arange(n) * (2 * n - np.arange(n))
+    real = diagonal[column] + 2 * (row - column) - 1
+    below, above, half = row * n + column, column * n + row, np.full(len(row), math.sqrt(0.5))
+    return sparse.csr_array(
+        (
+            np.concatenate([np.ones(n), half, half, half, -half]),
+            (
+                np.concatenate([diagonal, real, real, real + 1, real + 1]),
+                np.concatenate([np.arange(n) * (n + 1), below, above, below, above]),
+            ),
+        )
+    )

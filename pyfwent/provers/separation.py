@@ -1,0 +1,85 @@
+"""The paper's geometric reconstruction: a decomposition, or else the direction that separates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyfwent.certificates.decomposition import MAX_TOLERANCE, Decomposition, ball_radius
+from pyfwent.clock import Clock
+from pyfwent.mixture import ActiveSet
+from pyfwent.provers.sealing import checked
+from pyfwent.solver.contract import Projection, Stop
+from pyfwent.solver.projection import Projector
+from pyfwent.state import State
+from pyfwent.structure import Structure
+from pyfwent.tensor import Array, inner
+
+ATOL = 1e-9
+RATIO = 0.02  # the direction then has 99 % of the best margin
+SMALLEST_RESIDUAL = 1e-12  # a ball below this is lost in the checker's allowance for rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """A projection, with Λ = σ − target and the oracle's (heuristic) minimum of Λ over the products."""
+
+    projection: Projection
+    direction: Array
+    floor: float
+
+    @classmethod
+    def of(cls, projection: Projection, target: Array) -> "Separation":
+        sigma = projection.active_set.matrix()
+        return cls(projection, sigma - target, inner(sigma - target, sigma) - projection.gap)
+
+    def excludes(self, rho: Array, uncertainty: float) -> bool:
+        """Whether, in the oracle's confirmed opinion, the direction separates `rho` from the products."""
+        room = self.floor - inner(self.direction, rho)
+        return self.projection.stop is Stop.RATIO and room > uncertainty * self.projection.distance
+
+
+def in_ball(state: State, structure: Structure, active: ActiveSet, epsilon: float) -> Decomposition | None:
+    """The checked proof from σ ≈ (1 + ε)ρ − ε I/D, if the residual fits in the ball."""
+    groups = tuple(group.reweighted(group.weights / (1 + epsilon)) for group in active.groups)
+    return checked(Decomposition(state, structure, groups, ball_radius(structure)))
+
+
+def within(state: State, structure: Structure, active: ActiveSet, atol: float) -> Decomposition | None:
+    """The checked claim that σ is within `atol` of the state, or within the state's own rounding noise."""
+    bare = Decomposition(state, structure, active.groups, ball_radius(structure))
+    return checked(replace(bare, tolerance=atol)) or checked(
+        replace(bare, tolerance=min(2 * state.uncertainty, MAX_TOLERANCE))
+        if state.uncertainty > atol
+        else None
+    )
+
+
+def separate(
+    state: State, projector: Projector, clock: Clock, epsilon: float, atol: float
+) -> Decomposition | Separation:
+    """Project (1 + ε)ρ − ε I/D for ever smaller ε, and at last ρ itself.
+
+    Returns a proof of separability, or else the first separation that excludes ρ, or else the last one.
+    """
+    rho, structure = state.matrix, projector.structure
+    radius, mixed = ball_radius(structure), np.eye(len(rho)) / len(rho)
+    for step in _epsilons(rho, epsilon, radius):
+        target = rho + step * (rho - mixed)
+        tolerance = step * radius / 2 if step else max(min(atol, ATOL) / 2, state.uncertainty / 2)
+        found = projector(target, clock, tolerance=tolerance, ratio=RATIO)
+        if (proof := in_ball(state, structure, found.active_set, step)) is not None:
+            return proof
+        separation = Separation.of(found, target)
+        if clock.expired or separation.excludes(rho, state.uncertainty):
+            break
+    return separation
+
+
+def _epsilons(rho: Array, first: float, radius: float) -> Iterator[float]:
+    """Only while the target stays positive: a state on the boundary gets ε = 0 alone."""
+    epsilon = min(first, len(rho) * float(np.linalg.eigvalsh(rho)[0]) / 2)
+    while epsilon * radius > SMALLEST_RESIDUAL:
+        yield epsilon
+        epsilon /= 100
+    yield 0.0

@@ -1,0 +1,189 @@
+"""The search for a noise threshold, from an entangled end of a family towards the other.
+
+Witnesses push the entangled frontier forward. The projection finds the separable side: from outside, the
+root in p of its direction is a Newton step to the threshold, and each step starts from the last active set.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic
+
+import numpy as np
+
+from pyfwent.certificates.decomposition import Decomposition, ball_radius
+from pyfwent.certificates.rounding import rounding
+from pyfwent.certificates.witness import Witness
+from pyfwent.clock import Clock
+from pyfwent.mixture import ActiveSet
+from pyfwent.noise import Family, White
+from pyfwent.provers import extension, spectral
+from pyfwent.provers.sealing import Checked, checked
+from pyfwent.provers.separation import ATOL, Separation, in_ball, separate, within
+from pyfwent.solver.projection import Projector
+from pyfwent.tensor import Array, inner
+
+POINTWISE_STEP = 1 / 64  # where nothing is known between points, try at least this many
+
+
+@dataclass(frozen=True, eq=False)
+class Mark(Generic[Checked]):
+    """A value of p with the checked certificate for ρ(p)."""
+
+    p: float
+    certificate: Checked
+
+
+class Search:
+    """From `start` towards `end`. All is entangled from `start` to `entangled.p`; `separable.p` lies beyond.
+
+    `guess` is how far the heuristic believes that entanglement reaches.
+    """
+
+    def __init__(self, family: Family, projector: Projector, start: float, end: float, tol: float) -> None:
+        self.family, self.projector, self.structure = family, projector, projector.structure
+        self.start, self.end, self.tol, self.sign = start, end, tol, math.copysign(1, end - start)
+        self.entangled: Mark[Witness] | None = None
+        self.separable: Mark[Decomposition] | None = None
+        self.guess = start
+        self.next_prover = ""
+        # A certificate is about ρ(p) as computed. It must have room for the exact ρ(p) too.
+        self.error = rounding(8 * sum(self.structure.dims), 1)
+
+    @property
+    def frontier(self) -> float:
+        return self.start if self.entangled is None else self.entangled.p
+
+    @property
+    def limit(self) -> float:
+        return self.end if self.separable is None else self.separable.p
+
+    @property
+    def done(self) -> bool:
+        if self.separable is None:
+            return self.entangled is not None and self.frontier == self.end
+        return abs(self.limit - self.frontier) <= self.tol
+
+    def run(self, clock: Clock) -> None:
+        self.shrink(self.start, ActiveSet(self.structure.dims))
+        self.march(clock)
+        self.project(clock.portion(0.5), self.tol / 8)
+        for level in extension.levels(self.structure):
+            accuracy = self.tol / 20
+            if self.done or not level.cost(accuracy).fits(clock):
+                self.next_prover = "" if self.done else f"{level} would take {level.cost(accuracy)}"
+                break
+            self.solve(level, accuracy, clock)
+            # Closing the bracket from the separable side is far cheaper than the next level.
+            spare = self.tol - abs(self.guess - self.frontier)
+            if spare > self.tol / 100:
+                self.project(clock.portion(0.5), spare / 2)
+        self.project(clock, self.tol / 8)
+
+    def march(self, clock: Clock) -> None:
+        """Advance by cheap witnesses, each chosen just beyond the frontier."""
+        while not self.done or self.entangled is None:
+            before = self.frontier
+            p = self.start if self.entangled is None else self.ahead(before, self.tol / 16)
+            witness = spectral.cheap_witness(self.family(p), self.structure, clock)
+            if (
+                witness is None
+                or not self.advance(witness)
+                or clock.expired
+                or isinstance(self.family, White)
+            ):
+                return
+
+    def solve(self, level: extension.Level, accuracy: float, clock: Clock) -> None:
+        """Advance by one level of the hierarchy. Under white noise one witness is the best for every p."""
+        p = self.guess
+        while not self.done and level.cost(accuracy).fits(clock):
+            before = self.frontier
+            self.advance(level.witness(self.family(p), accuracy, clock))
+            if isinstance(self.family, White) or (abs(self.frontier - before) < self.tol / 4 and p == before):
+                return
+            p = self.frontier
+
+    def advance(self, witness: Witness) -> bool:
+        """Move the frontier as far as `witness` is negative, if its check passes there."""
+        needed = self.family.state.uncertainty + self.error
+
+        def holds(rho: Array) -> bool:
+            return witness.margin(rho) > needed
+
+        if not holds(self.family.matrix(self.frontier)):
+            return False
+        p = self.reach(holds, self.frontier)
+        if self.entangled is not None and p == self.frontier:
+            return False
+        if (certificate := checked(replace(witness, state=self.family(p)))) is None:
+            return False
+        self.entangled, self.guess = Mark(p, certificate), self.further(self.guess, p)
+        return True
+
+    def project(self, clock: Clock, margin: float) -> None:
+        """Look for a separable point within `margin` of where the heuristic puts the threshold."""
+        step = margin
+        while not self.done and not clock.expired:
+            if self.separable is not None and abs(self.limit - self.guess) <= 1.01 * step:
+                return
+            p = self.probe(step)
+            clock.show(f"p between {self.frontier:.6f} and {self.limit:.6f}")
+            state = self.family(p)
+            found = separate(state, self.projector, clock, min(margin, 0.01) / 4, ATOL)
+            if isinstance(found, Decomposition):
+                self.settle(p, found)
+            elif found.excludes(state.matrix, state.uncertainty):
+                self.guess = self.root(found, p)
+            else:
+                self.settle(p, within(state, self.structure, self.projector.active_set, ATOL))
+            if not isinstance(found, Decomposition):
+                self.shrink(p, self.projector.active_set)
+            if self.limit != p and self.further(self.guess, p) != self.guess:
+                step *= 4  # neither side could be told, so keep further from the boundary
+            if p == self.end and self.separable is None:
+                return
+
+    def probe(self, step: float) -> float:
+        """The next p to project. With no ball in reach, a separable p may be isolated: try a round one."""
+        if self.entangled is None and self.guess == self.start and step < self.tol / 4:
+            return self.start
+        p = self.ahead(self.guess, step)
+        if np.linalg.eigvalsh(self.family.matrix(p))[0] > ATOL:
+            return p
+        rounded = (round(p, digits) for digits in range(17))
+        return next((q for q in rounded if 0 < self.sign * (q - self.guess) <= step), p)
+
+    def settle(self, p: float, certificate: Decomposition | None) -> None:
+        if certificate is None or (certificate.proved and certificate.verification.margin <= self.error):
+            return
+        if self.further(p, self.limit) == self.limit:
+            self.separable = Mark(p, certificate)
+
+    def shrink(self, p: float, active: ActiveSet) -> None:
+        """Proposition 4 of the paper: under white noise any residual at p fits in the ball at a larger p."""
+        if isinstance(self.family, White):
+            residual = float(np.linalg.norm(active.matrix() - self.family.matrix(p)))
+            epsilon = (1.001 * residual + 1e-9) / ball_radius(self.structure)
+            if (larger := (p + epsilon) / (1 + epsilon)) < self.limit:
+                self.settle(larger, in_ball(self.family(larger), self.structure, active, epsilon))
+
+    def root(self, separation: Separation, p: float) -> float:
+        return self.reach(lambda rho: inner(separation.direction, rho) < separation.floor, p)
+
+    def reach(self, holds: Callable[[Array], bool], p: float) -> float:
+        """How far from p, where it is true, `holds` stays true: by steps that halve when they fail."""
+        step = POINTWISE_STEP if self.family.pointwise else 1.0
+        while p != self.limit and step > self.tol / 1000:
+            further = self.ahead(p, step)
+            if all(map(holds, self.family.controls(p, further))):
+                p = further
+            else:
+                step = abs(further - p) / 2
+        return p
+
+    def ahead(self, p: float, step: float) -> float:
+        return self.limit if step >= abs(self.limit - p) else p + self.sign * step
+
+    def further(self, p: float, q: float) -> float:
+        return max(p, q) if self.sign > 0 else min(p, q)
