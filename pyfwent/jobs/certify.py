@@ -140,7 +140,7 @@ class _Search:
                 return witness
             if found.projection.stop is not Stop.TIME or clock.expired or close:
                 break
-        return close if self.uses("decomposition") else None
+        return close if self.uses("decomposition") and not excluded else None
 
     def witness(self, excluded: bool) -> Witness | None:
         """Run the provers of entanglement by rising cost, while they fit in the time and the memory."""
@@ -155,7 +155,7 @@ class _Search:
                 return witness
             if self.uses("net") and separation.excludes(state.matrix, state.uncertainty):
                 plan = net.plan(separation, state, structure)
-            accuracy = min(1e-6, found.distance / 10)
+            accuracy = min(1e-5, found.distance / 10)
 
         for level in extension.levels(structure):
             if not self.uses("extension" if level.extended else "ppt"):
@@ -171,7 +171,7 @@ class _Search:
                 candidate = level.witness(state, digits, clock)
                 if witness := checked(candidate):
                     return witness
-                if candidate.value > 100 * digits:  # more digits would not change its sign
+                if candidate.value > 3 * digits:  # more digits would not change its sign
                     break
             if not level.cost(extension.COARSE).fits(clock):
                 break

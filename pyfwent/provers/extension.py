@@ -1,6 +1,7 @@
 """Witnesses from the semidefinite program: partial transposes, then ever larger symmetric extensions."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from pyfwent.certificates.extension import MAX_COPIES, ExtensionBound, Term
 from pyfwent.certificates.symmetric import symmetric_dimension
 from pyfwent.certificates.witness import Witness
 from pyfwent.clock import Clock
-from pyfwent.provers.cost import Cost
+from pyfwent.provers.cost import MAX_BYTES, Cost
 from pyfwent.provers.sdp import interior, splitting
 from pyfwent.provers.sdp.program import Extension, Solution, cone_sizes
 from pyfwent.provers.sealing import shifted
@@ -18,7 +19,7 @@ from pyfwent.state import State
 from pyfwent.structure import Structure
 from pyfwent.tensor import Array, Dims, block_dims
 
-COARSE = 1e-4  # an accuracy that SCS reaches in a few hundred iterations
+COARSE = 3e-3  # an accuracy that SCS reaches in a few hundred iterations
 FINEST = 1e-9  # the interior-point method gets no further in double precision
 MAX_CONES = 20_000
 
@@ -41,30 +42,42 @@ class Level:
         )
 
     def cost(self, accuracy: float) -> Cost:
-        return self._plan(accuracy)[0]
+        """That of the solver that would start."""
+        first_order, second_order = self._costs(accuracy)
+        return first_order if self._starts_with_scs(accuracy) else second_order
 
     def witness(self, state: State, accuracy: float, clock: Clock) -> Witness:
-        """The operator of trace near D that is lowest on `state`, to about `accuracy`. It is unchecked."""
+        """The operator of trace near D that is lowest on `state`, to about `accuracy`. It is unchecked.
+
+        SCS runs unless the interior-point method promises to be quicker. The iterations that SCS needs
+        are hard to foresee, so it hands over once it has used up what the other would cost.
+        """
         pairs = zip(self.structure.partitions, self.copies, strict=True)
         extensions = [Extension.of(state.dims, partition, copies) for partition, copies in pairs]
+        first_order, second_order = self._costs(accuracy)
         clock.show(str(self))
-        solve = interior.solve if self._plan(accuracy)[1] else splitting.solve
-        solution = solve(state.matrix, extensions, max(accuracy, FINEST), clock)
+        solution = None
+        if self._starts_with_scs(accuracy):
+            patience = second_order.seconds / first_order.seconds if second_order.fits(clock) else 20
+            solution = splitting.solve(state.matrix, extensions, accuracy, clock, max(patience, 2))
+        if solution is None or (not solution.converged and second_order.fits(clock)):
+            solution = interior.solve(state.matrix, extensions, max(accuracy, FINEST), clock)
         return _sealed(solution, extensions, state, self.structure)
 
-    def _plan(self, accuracy: float) -> tuple[Cost, bool]:
-        """The cost, and whether the interior-point method runs: for digits that SCS would pay more for."""
-        if sum(np.prod(np.add(copies, 1.0)) for copies in self.copies) > 2 * MAX_CONES:
-            return Cost(np.inf, np.inf), False
+    def _starts_with_scs(self, accuracy: float) -> bool:
+        first_order, second_order = self._costs(accuracy)
+        return (
+            accuracy >= COARSE or second_order.bytes > MAX_BYTES or first_order.seconds < second_order.seconds
+        )
+
+    def _costs(self, accuracy: float) -> tuple[Cost, Cost]:
+        if sum(math.prod(n + 1 for n in copies) for copies in self.copies) > 2 * MAX_CONES:
+            return (Cost(math.inf, math.inf),) * 2
         pairs = zip(self.structure.partitions, self.copies, strict=True)
         cones = [
             cone_sizes(block_dims(self.structure.dims, partition), copies) for partition, copies in pairs
         ]
-        first_order = splitting.cost(cones, max(accuracy, FINEST))
-        second_order = interior.cost(self.structure.dimension, cones)
-        if accuracy < COARSE and second_order.fits(Clock()) and second_order.seconds < first_order.seconds:
-            return second_order, True
-        return first_order, False
+        return splitting.cost(cones, accuracy, self.extended), interior.cost(self.structure.dimension, cones)
 
 
 def levels(structure: Structure) -> Iterator[Level]:

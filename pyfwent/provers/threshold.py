@@ -59,6 +59,10 @@ class Search:
         return self.end if self.separable is None else self.separable.p
 
     @property
+    def settled(self) -> float | None:
+        return None if self.separable is None else self.separable.p
+
+    @property
     def done(self) -> bool:
         if self.separable is None:
             return self.entangled is not None and self.frontier == self.end
@@ -69,7 +73,7 @@ class Search:
         self.march(clock)
         self.project(clock.portion(0.5), self.tol / 8)
         for level in extension.levels(self.structure):
-            accuracy = self.tol / 20
+            accuracy = self.tol / 10
             if self.done or not level.cost(accuracy).fits(clock):
                 self.next_prover = "" if self.done else f"{level} would take {level.cost(accuracy)}"
                 break
@@ -139,7 +143,7 @@ class Search:
                 self.settle(p, within(state, self.structure, self.projector.active_set, ATOL))
             if not isinstance(found, Decomposition):
                 self.shrink(p, self.projector.active_set)
-            if self.limit != p and self.further(self.guess, p) != self.guess:
+            if self.settled != p and self.further(self.guess, p) != self.guess:
                 step *= 4  # neither side could be told, so keep further from the boundary
             if p == self.end and self.separable is None:
                 return
@@ -151,8 +155,13 @@ class Search:
         p = self.ahead(self.guess, step)
         if np.linalg.eigvalsh(self.family.matrix(p))[0] > ATOL:
             return p
+        window = abs(
+            self.ahead(self.guess, max(step, 0.9 * self.tol - abs(self.guess - self.frontier))) - self.guess
+        )
         rounded = (round(p, digits) for digits in range(17))
-        return next((q for q in rounded if 0 < self.sign * (q - self.guess) <= step), p)
+        return next(
+            (q for q in rounded if 0 < self.sign * (q - self.guess) <= window and q != self.settled), p
+        )
 
     def settle(self, p: float, certificate: Decomposition | None) -> None:
         if certificate is None or (certificate.proved and certificate.verification.margin <= self.error):

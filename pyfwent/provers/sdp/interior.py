@@ -202,7 +202,8 @@ def solve(rho: Array, extensions: Sequence[Extension], accuracy: float, clock: C
         except np.linalg.LinAlgError:
             break
     witness = from_real(path.witness.reshape(rho.shape))
-    return Solution(witness, [[cone.multiplier for cone in block.cones] for block in path.blocks])
+    positives = [[cone.multiplier for cone in block.cones] for block in path.blocks]
+    return Solution(witness, positives, path.error() <= accuracy)
 
 
 def cost(size: int, cones: Sequence[Sequence[int]]) -> Cost:

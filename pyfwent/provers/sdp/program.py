@@ -49,10 +49,11 @@ class Extension:
 
 
 class Solution(NamedTuple):
-    """W, and for each extension its matrices Q, in the order of `transposes`. Accurate or not."""
+    """W, and for each extension its matrices Q, in the order of `transposes`."""
 
     witness: Array
     positives: list[list[Array]]
+    converged: bool
 
 
 def transposed_copies(copies: Dims) -> list[Dims]:

@@ -13,9 +13,16 @@ from pyfwent.provers.cost import Cost
 from pyfwent.provers.sdp.program import Extension, Solution
 from pyfwent.tensor import Array, from_real, to_real
 
+SEALING_LOSS = 30  # enforcing the bounds costs about this many times the residual that SCS leaves
 
-def solve(rho: Array, extensions: Sequence[Extension], accuracy: float, clock: Clock) -> Solution:
-    """The variables are λ and each Y in real form. ρ is scaled to mean eigenvalue one, which suits SCS."""
+
+def solve(
+    rho: Array, extensions: Sequence[Extension], accuracy: float, clock: Clock, patience: float
+) -> Solution:
+    """Run for at most `patience` times the typical number of iterations.
+
+    The variables are λ and each Y in real form. ρ is scaled to mean eigenvalue one, which suits SCS.
+    """
     size = len(rho)
     marginals = sparse.hstack(
         [-sparse.csr_array(np.eye(size).reshape(-1, 1)), *(e.marginal for e in extensions)]
@@ -32,31 +39,32 @@ def solve(rho: Array, extensions: Sequence[Extension], accuracy: float, clock: C
     answer = scs.solve(
         data,
         {"z": size * size, "cs": sizes},
-        eps_abs=accuracy,
-        eps_rel=accuracy,
+        eps_abs=accuracy / SEALING_LOSS,
+        eps_rel=accuracy / SEALING_LOSS,
         time_limit_secs=limit,
-        max_iters=10 * _iterations(accuracy),
+        max_iters=round(patience * _iterations(accuracy, any(max(e.copies) > 1 for e in extensions))),
         verbose=False,
     )
     clock.interrupted = answer["info"]["status_val"] == scs.SIGINT  # SCS takes Ctrl-C for itself
     dual = size * np.nan_to_num(answer["y"])  # for tr W = D
     witness, *packed = np.split(dual, np.cumsum([size * size, *(n * n for n in sizes)])[:-1])
     positives = (from_real((_packing(n).T @ q).reshape(n, n)) for n, q in zip(sizes, packed, strict=True))
+    grouped = [[next(positives) for _ in e.transposes] for e in extensions]
     return Solution(
-        from_real(witness.reshape(size, size)), [[next(positives) for _ in e.transposes] for e in extensions]
+        from_real(witness.reshape(size, size)), grouped, answer["info"]["status_val"] == scs.SOLVED
     )
 
 
-def cost(cones: Sequence[Sequence[int]], accuracy: float) -> Cost:
+def cost(cones: Sequence[Sequence[int]], accuracy: float, extended: bool) -> Cost:
     """For each extension's cone sizes. An iteration is mostly one eigendecomposition for each cone."""
     sizes = [s for extension in cones for s in extension]
     step = sum(1.5e-7 * s**2 + 2e-9 * s**3 for s in sizes)
-    return Cost(_iterations(accuracy) * step, 1000 * sum(s * s for s in sizes))
+    return Cost(_iterations(accuracy, extended) * step, 1000 * sum(s * s for s in sizes))
 
 
-def _iterations(accuracy: float) -> int:
+def _iterations(accuracy: float, extended: bool) -> float:
     """What the programs of the threshold table typically take."""
-    return round(400 * (1e-4 / accuracy) ** 0.7)
+    return 400 * (3e-3 / accuracy) ** 0.7 if extended else 150 * (3e-3 / accuracy) ** 0.2
 
 
 @functools.lru_cache(maxsize=32)
