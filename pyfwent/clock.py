@@ -103,6 +103,10 @@ class Clock:
     def __exit__(self, *exception: object) -> None:
         if self._owns_signal:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+        self.close()
+
+    def close(self) -> None:
+        """Take the progress bar away."""
         if self._bar is not None:
             self._bar.close()
 

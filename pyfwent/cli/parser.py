@@ -1,0 +1,108 @@
+"""The commands and their flags. A flag that is not given is left out, so the library's default holds."""
+
+import argparse
+from typing import Any, NoReturn
+
+from pyfwent import __version__
+from pyfwent.errors import InputError
+
+STATE_HELP = "a file, or a name such as bell, ghz:4, w:3, dicke:5,2, horodecki:0.3, tiles"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings, argument_default=argparse.SUPPRESS, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="pyfwent", description="Is this quantum state entangled? With a certificate.")
+    top.add_argument("--version", action="version", version=f"pyfwent {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.add_argument("--json", action="store_true", help="print the result's attributes as JSON")
+        return sub
+
+    certify = _job(command("certify", "prove that a state, or an experiment's counts, is entangled or not"))
+    certify.add_argument("--method", help="auto, ppt, extension, net or decomposition")
+    certify.add_argument("--atol", type=float, help="how close a boundary state's decomposition must come")
+    certify.add_argument("--confidence", type=float, help="for counts: the level of the test (default 0.99)")
+    certify.add_argument(
+        "--bit-order", metavar="qiskit", help="for counts: party 0 is the rightmost character"
+    )
+    certify.add_argument("--save", metavar="FILE", help="write the certificate")
+
+    robustness = _job(command("robustness", "bracket the noise at which a state becomes separable"))
+    robustness.add_argument("--noise", help="white, a channel's name, or a file with a noise matrix")
+    robustness.add_argument("--parties", type=_integers, metavar="0,2", help="those that a channel acts on")
+    robustness.add_argument("--tol", type=float, help="the width of the bracket (default 1e-4)")
+    robustness.add_argument("--save", metavar="NAME", help="write NAME.entangled.zip and NAME.separable.zip")
+
+    verify = command("verify", "check a certificate, with NumPy alone")
+    verify.add_argument("certificate", metavar="CERTIFICATE")
+    verify.add_argument("state", metavar="STATE", nargs="?", help="the state that it must be about")
+    verify.add_argument("--state", dest="state_flag", metavar="STATE", help="the same, as a flag")
+    _state_flags(verify)
+
+    distance = _projection(_job(command("distance", "find the closest separable state")))
+    distance.add_argument("--tol", type=float, help="the accuracy of the distance (default 1e-7)")
+    detect = _projection(_job(command("detect", "detect entanglement quickly, by a heuristic")))
+    detect.add_argument("--ratio", type=float, help="say yes once g/f is below this (default 0.2)")
+    _job(command("crosscheck", "compare both engines and EntanglementDetection.jl"), one_engine=False)
+
+    setup = command("setup", "install the Julia engine, or adopt a Julia project")
+    setup.add_argument("--julia", metavar="EXE", help="a Julia executable that you already have")
+    setup.add_argument("--project", metavar="DIR", help="a project with FrankWolfe and PythonCall")
+    setup.add_argument("--original", action="store_true", help="also set up EntanglementDetection.jl")
+    command("doctor", "say which engine would run, and what to type next")
+    return top
+
+
+def _state_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--dims", type=_integers, metavar="3,3", help="the local dimensions (default: qubits)")
+    sub.add_argument("--white-noise", type=float, metavar="P", help="mix in this weight of I/D first")
+    sub.add_argument("--repair", action="store_true", help="move an estimate to the nearest state")
+    sub.add_argument("--key", help="which array of a file that holds several")
+    sub.add_argument("--imag", metavar="FILE", help="the imaginary part, if it has a file of its own")
+
+
+def _job(sub: argparse.ArgumentParser, *, one_engine: bool = True) -> argparse.ArgumentParser:
+    sub.add_argument("state", metavar="STATE", help=STATE_HELP)
+    _state_flags(sub)
+    sub.add_argument("--k", type=int, help="the number of blocks (2: genuine multipartite; default: all)")
+    sub.add_argument("--partition", type=_partition, metavar="01|2", help="one fixed split; also 0,1/2")
+    if one_engine:
+        sub.add_argument("--engine", help="auto, julia or numpy")
+    sub.add_argument("--seed", type=int)
+    sub.add_argument("--time-limit", type=float, metavar="SECONDS")
+    sub.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    return sub
+
+
+def _projection(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    sub.add_argument("--max-iterations", type=int, metavar="N", help="the most oracle calls")
+    sub.add_argument("--no-refine", dest="refine", action="store_false", help="Frank-Wolfe steps only")
+    sub.add_argument("--algorithm", help="Julia engine: blended_pairwise, pairwise, away or vanilla")
+    sub.add_argument("--no-lazy", dest="lazy", action="store_false", help="Julia engine: no lazification")
+    sub.add_argument(
+        "--no-correction", dest="correction", action="store_false", help="Julia engine: no QC-MNP"
+    )
+    return sub
+
+
+def _integers(text: str) -> list[int]:
+    try:
+        return [int(entry) for entry in text.replace("x", ",").split(",") if entry]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no list of whole numbers, such as 2,3") from None
+
+
+def _partition(text: str) -> list[list[int]]:
+    """Blocks are split by | or /. Without any comma, each digit is a party."""
+    return [
+        _integers(block if "," in text else ",".join(block)) for block in text.replace("/", "|").split("|")
+    ]
