@@ -1,4 +1,4 @@
-"""The command line. Exit status: 0 an answer, 1 an invalid certificate, 2 bad input or no engine, 130 Ctrl-C."""
+"""The command line. Exit status: 0 an answer, 1 an invalid certificate, 2 bad input, 130 Ctrl-C."""
 
 import io
 import json

@@ -1,0 +1,71 @@
+"""The table of white-noise thresholds in docs/thresholds.md, on states turned by random local unitaries."""
+
+import argparse
+import math
+import resource
+
+import pyfwent as fw
+
+PAPER, PDGR, WOOTTERS = "a", "b", "c"  # the sources are listed in docs/thresholds.md
+ROWS = [  # state, k, tol, the exact threshold if known, the published bracket
+    ("bell", 2, 1e-4, 2 / 3, (0.6665, 0.6670, PAPER)),
+    ("horodecki:0.1", 2, 1e-4, None, (0.050, None, WOOTTERS)),
+    ("horodecki:0.3", 2, 1e-4, None, (0.063, None, WOOTTERS)),
+    ("horodecki:0.5", 2, 1e-4, None, (0.054, None, WOOTTERS)),
+    ("tiles", 2, 1e-4, None, None),
+    ("ghz:3", 2, 1e-4, 4 / 7, None),
+    ("ghz:3", 3, 1e-4, 4 / 5, (0.79837, 0.80020, PDGR)),
+    ("w:3", 2, 1e-4, None, None),
+    ("w:3", 3, 1e-4, None, (0.82009, 0.82214, PDGR)),
+    ("ghz:4", 2, 1e-4, 8 / 15, (0.528, 0.533, PAPER)),
+    ("ghz:4", 3, 1e-4, 4 / 5, (0.797, 0.802, PAPER)),
+    ("ghz:4", 4, 1e-4, 8 / 9, (0.83167, 0.88924, PDGR)),
+    ("w:4", 2, 1e-4, None, (0.528, 0.531, PAPER)),
+    ("w:4", 3, 1e-4, (216 - 16 * math.sqrt(6)) / 235, (0.722, 0.755, PAPER)),
+    ("w:4", 4, 2e-3, None, (0.84264, 0.90755, PDGR)),
+    ("dicke:4,2", 2, 1e-4, None, (0.540, 0.543, PAPER)),
+    ("dicke:4,2", 3, 1e-4, None, (0.769, 0.801, PAPER)),
+    ("dicke:4,2", 4, 1e-4, None, (0.85305, 0.91444, PDGR)),
+    ("ghz:5", 2, 1e-4, 16 / 31, (0.508, 0.524, PAPER)),
+    ("ghz:5", 3, 1e-4, 16 / 21, (0.760, 0.766, PAPER)),
+    ("ghz:5", 5, 1e-4, 16 / 17, (0.50025, 0.94150, PDGR)),
+    ("w:5", 2, 5e-4, None, (0.515, 0.585, PAPER)),
+    ("w:5", 3, 1e-3, None, (0.739, 0.752, PAPER)),
+    ("dicke:5,2", 2, 5e-4, None, (0.518, 0.565, PAPER)),
+    ("dicke:5,2", 3, 1e-2, None, (0.717, 0.772, PAPER)),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--engine", default="auto")
+    parser.add_argument("--parties", type=int, default=5, help="leave out larger states")
+    arguments = parser.parse_args()
+    print("| State | k | `tol` | Entangled below | Separable from | Gap | Seconds | Exact | Published |")
+    print("|---" * 9 + "|")
+    for name, k, tol, exact, published in ROWS:
+        state = fw.states.rotated(fw.states.named(name))
+        if len(state.dims) > arguments.parties:
+            continue
+        r = fw.robustness(state, k=k, tol=tol, engine=arguments.engine, time_limit=900)
+        assert r.proved
+        assert all(map(fw.verify, (r.entangled_certificate, r.separable_certificate)))
+        low, high = math.floor(r.entangled_below * 1e6) / 1e6, math.ceil(r.separable_from * 1e6) / 1e6
+        earlier = f"{published[0]} to {published[1] or '?'} ({published[2]})" if published else ""
+        cells = [
+            f"`{name}`",
+            k,
+            f"{tol:.0e}",
+            f"{low:.6f}",
+            f"{high:.6f}",
+            f"{r.gap:.1e}",
+            f"{r.seconds:.1f}",
+        ]
+        print("|", " | ".join(map(str, [*cells, f"{exact:.6f}" if exact else "", earlier])), "|", flush=True)
+    print(
+        f"\n{r.engine} engine, peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB"
+    )
+
+
+if __name__ == "__main__":
+    main()
