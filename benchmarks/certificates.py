@@ -36,9 +36,7 @@ def against_toqito(python: str, engine: str, folder: Path) -> None:
     for p, state, line in zip(NOISE, family, theirs.stdout.splitlines(), strict=True):
         ours, (seconds, answer) = fw.certify(state, engine=engine), line.split(maxsplit=1)
         totals += ours.seconds, float(seconds)
-        print(
-            f"| {p} | {ours.verdict}, proved {ours.proved} | {ours.seconds:.2f} | {answer} | {float(seconds):.1f} |"
-        )
+        print(f"| {p} | {ours.lines()[0]} | {ours.seconds:.2f} | {answer} | {float(seconds):.1f} |")
     print(f"\n{totals[0]:.2f} s against {totals[1]:.1f} s: {totals[1] / totals[0]:.0f} times faster\n")
 
 

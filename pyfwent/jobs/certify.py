@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfwent import blas
 from pyfwent.certificates.base import Certificate
 from pyfwent.certificates.decomposition import MAX_TOLERANCE, Decomposition
 from pyfwent.certificates.witness import Witness
@@ -104,7 +105,8 @@ def certify(
         search = _Search(
             rho, arguments.projector(engine, Structure.of(rho.dims, k, partition), seed), method, clock
         )
-        return clock.finish(search.report(search.run(atol)))
+        with blas.threads_for(len(rho.matrix)):
+            return clock.finish(search.report(search.run(atol)))
 
 
 class _Search:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from pyfwent import blas
 from pyfwent.clock import Clock
 from pyfwent.jobs import arguments
 from pyfwent.mixture import ActiveSet
@@ -98,7 +99,8 @@ def solve(
     """Check the options, and run the projection."""
     options, start = arguments.checked(options), arguments.warm_start(warm_start, structure)
     solver = engines.choose(engine)
-    found = project(solver, state.matrix, structure, options, clock, start, refine=refine)
+    with blas.threads_for(structure.dimension):
+        found = project(solver, state.matrix, structure, options, clock, start, refine=refine)
     return Closest(
         **vars(found), structure=structure, engine=solver.name, seconds=clock.elapsed, notes=notes_on(state)
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfwent import blas
 from pyfwent.certificates.decomposition import Decomposition
 from pyfwent.certificates.witness import Witness
 from pyfwent.channels import fidelity
@@ -114,8 +115,8 @@ def robustness(
         rho = State(state, dims, repair=repair)
         path = family(rho, noise, parties)
         projector = arguments.projector(engine, Structure.of(rho.dims, k, partition), seed)
-        searches = _searches(path, projector, tol, clock)
-        return clock.finish(_report(path, searches, clock))
+        with blas.threads_for(len(rho.matrix)):
+            return clock.finish(_report(path, _searches(path, projector, tol, clock), clock))
 
 
 def _searches(path: Family, projector: Projector, tol: float, clock: Clock) -> list[Search]:
