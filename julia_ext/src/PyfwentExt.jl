@@ -1,8 +1,31 @@
 """
-A linear minimisation oracle over separable quantum states, for FrankWolfe.jl.
+A linear minimisation oracle over separable quantum states for FrankWolfe.jl, [`SeparableLMO`](@ref), and
+the projection onto those states that pyfwent's Julia engine runs, [`project`](@ref).
+
+The method is that of [arXiv:2507.17435](https://arxiv.org/abs/2507.17435).
 """
 module PyfwentExt
 
 import FrankWolfe
+using LinearAlgebra
+using PrecompileTools: @compile_workload
+using Random: Xoshiro, shuffle!
+
+export SeparableLMO, Atom, maximally_mixed, to_real, from_real, project, Options
+
+# The oracle, in any float type
+include("partitions.jl")
+include("atom.jl")
+include("sweep.jl")
+include("descent.jl")
+include("oracle.jl")
+
+# The projection, in Float64
+include("mixture.jl")
+include("corral.jl")
+include("active_set.jl")
+include("projection.jl")
+include("python.jl")
+include("precompile.jl")
 
 end

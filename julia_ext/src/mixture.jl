@@ -1,0 +1,109 @@
+"""
+The iterate σ = Σ wᵢ aᵢ of a projection of ρ = `target`, as weights on atoms. `atoms[1]` is always I/D.
+
+With Λ = σ − ρ, all that a Frank-Wolfe step needs is `scores[i]` = ⟨Λ, aᵢ⟩ and `overlaps[i]` = ⟨ρ, aᵢ⟩, and a
+step updates these from inner products of kets. Only [`refresh!`](@ref) touches all D² entries of Λ.
+"""
+mutable struct Mixture
+    const target::Matrix{ComplexF64}
+    const residual::Matrix{ComplexF64}  # Λ at the last refresh
+    const atoms::Vector{Atom{Float64}}
+    const weights::Vector{Float64}
+    const scores::Vector{Float64}
+    const overlaps::Vector{Float64}
+    objective::Float64  # f = ‖Λ‖²/2
+end
+
+Base.eltype(::Type{Mixture}) = Float64
+
+function Mixture(target::Matrix{ComplexF64}, atoms::Vector{Atom{Float64}}, weights::Vector{Float64})
+    overlaps = expectations(target, atoms)
+    return refresh!(Mixture(target, similar(target), copy(atoms), copy(weights), zero(weights), overlaps, 0.0))
+end
+
+"⟨M, a⟩ for each of `atoms`."
+function expectations(M::Matrix{ComplexF64}, atoms::AbstractVector{Atom{Float64}})
+    values = fill(real(tr(M)) / size(M, 1), length(atoms))
+    pure = findall(!ismixed, atoms)
+    K = kets(view(atoms, pure), size(M, 1))
+    values[pure] .= real.(dot.(eachcol(K), eachcol(M * K)))
+    return values
+end
+
+"""
+Rebuild Λ, and from it f and the scores. Updates alone would lose a small distance to cancellation: the terms
+of ⟨σ, σ⟩ − 2⟨σ, ρ⟩ + ⟨ρ, ρ⟩ have errors of 1e-16, which hide any distance below 1e-8.
+"""
+function refresh!(x::Mixture)
+    Λ, D = x.residual, size(x.target, 1)
+    x.weights ./= sum(x.weights)
+    Λ .= .-x.target
+    view(Λ, diagind(Λ)) .+= x.weights[1] / D
+    K = kets(view(x.atoms, 2:length(x.atoms)), D)
+    mul!(Λ, K .* x.weights[2:end]', K', true, true)
+    x.objective = sum(abs2, Λ) / 2
+    x.scores .= expectations(Λ, x.atoms)
+    return x
+end
+
+"⟨Λ, σ⟩"
+level(x::Mixture) = dot(x.weights, x.scores)
+
+index(x::Mixture, atom::Atom) = findfirst(other -> other.ket === atom.ket, x.atoms)::Int
+
+"⟨aᵢ, `atom`⟩ for every i."
+gram_column(x::Mixture, atom::Atom) = [dot(other, atom) for other in x.atoms]
+
+"Take in `atoms` at weight zero."
+function offer!(x::Mixture, atoms::Vector{Atom{Float64}}, scores::Vector{Float64})
+    append!(x.atoms, atoms)
+    append!(x.weights, zero(scores))
+    append!(x.scores, scores)
+    append!(x.overlaps, expectations(x.target, atoms))
+    return x
+end
+
+"Forget the kets of weight zero, and return the old indices of the atoms that stay."
+function prune!(x::Mixture)
+    kept = [i for (i, weight) in enumerate(x.weights) if i == 1 || weight > 0]
+    foreach(list -> keepat!(list, kept), (x.atoms, x.weights, x.scores, x.overlaps))
+    return kept
+end
+
+"One end of a step: an atom, or the iterate itself."
+const Point = Union{Atom{Float64},Mixture}
+
+"⟨Λ, point⟩"
+score(x::Mixture, atom::Atom) = x.scores[index(x, atom)]
+score(x::Mixture, ::Mixture) = level(x)
+
+"⟨aᵢ, point⟩ for every i. As σ = Λ + ρ, the iterate needs no Gram matrix."
+gram_column(x::Mixture, ::Mixture) = x.scores + x.overlaps
+
+"The weights that make up a point."
+coordinates(x::Mixture, atom::Atom) = setindex!(zero(x.weights), 1.0, index(x, atom))
+coordinates(x::Mixture, ::Mixture) = copy(x.weights)
+
+"The direction `from - to`, as its weights and its inner products with the atoms."
+function difference(x::Mixture, from::Point, to::Point)
+    return coordinates(x, from) - coordinates(x, to), gram_column(x, from) - gram_column(x, to)
+end
+
+"The γ ≤ `longest` that minimises f at σ − γ (from − to)."
+function best_step(x::Mixture, from::Point, to::Point, longest::Float64)
+    slope, curvature = score(x, from) - score(x, to), dot(difference(x, from, to)...)
+    return slope <= 0 ? 0.0 : slope < longest * curvature ? slope / curvature : longest
+end
+
+"σ ← σ − γ (from − to)"
+function move!(x::Mixture, γ::Float64, from::Point, to::Point)
+    weights, column = difference(x, from, to)
+    x.objective += γ * (γ * dot(weights, column) / 2 - dot(weights, x.scores))
+    x.scores .-= γ .* column
+    # A step that takes all of an atom's weight leaves rounding noise of either sign.
+    map!(x.weights, x.weights, weights) do weight, change
+        left = weight - γ * change
+        left > 4 * eps() * weight ? left : 0.0
+    end
+    return x
+end

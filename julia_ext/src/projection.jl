@@ -1,0 +1,173 @@
+const ALGORITHMS = (:blended_pairwise, :pairwise, :away, :vanilla)
+
+"Why a projection ended."
+@enum Stop RUNNING RATIO CONVERGED STALLED ITERATIONS CANCELLED
+
+"""
+    Options(; tolerance=1e-7, ratio=0, max_iterations=10_000, algorithm=:blended_pairwise, lazy=true, correction=true)
+
+With d = ‖σ − ρ‖, f = d²/2 and the gap g, a projection stops at d ≤ `tolerance`; at g < `ratio` · f if `ratio`
+is positive, and otherwise at g/d ≤ `tolerance`; or after `max_iterations` oracle calls. `algorithm` is one of
+`$ALGORITHMS`, and `correction` runs QC-MNP after each new atom.
+"""
+Base.@kwdef struct Options
+    tolerance::Float64 = 1e-7
+    ratio::Float64 = 0.0
+    max_iterations::Int = 10_000
+    algorithm::Symbol = :blended_pairwise
+    lazy::Bool = true
+    correction::Bool = true
+end
+
+const WINDOW = 128  # partitions that an ordinary call restarts in; the next call takes the next ones
+const WARM_STARTS = 48  # atoms of the iterate that an ordinary call descends from
+const CANDIDATES = 128  # most atoms that one call hands to the correction
+const LOCAL_STEPS = 1000  # most steps between two oracle calls, so that `max_iterations` bounds the work
+const IDLE_CALLS = 30  # calls in a row without a new low of f or g that count as a stall
+
+"""
+The oracle of one projection. It searches as the `SeparableLMO` does, and also applies the stopping rule: this
+is the one place where the gap belongs to the iterate. (A lazy algorithm's own `dual_gap` is an estimate.)
+"""
+mutable struct Referee{S<:CorrectiveActiveSet,R} <: FrankWolfe.LinearMinimizationOracle
+    const lmo::SeparableLMO{Float64}
+    const set::S
+    const options::Options
+    const report::R
+    const f::Vector{Float64}
+    const g::Vector{Float64}
+    stop::Stop
+    idle::Int
+    repeats::Int  # answers given since the last search
+end
+
+function FrankWolfe.compute_extreme_point(referee::Referee, ::Gradient; _...)
+    (; set, options) = referee
+    # A lazy algorithm asks again at the same iterate after lowering its estimate.
+    known = set.steps == 0 && referee.repeats < 4
+    # Vanilla Frank-Wolfe has no lazy mode of its own: an atom at hand with half the last gap will do.
+    at_hand = options.lazy && options.algorithm == :vanilla && set.steps > 0 && local_gap(set.x) >= last(referee.g) / 2
+    referee.stop != RUNNING || known || at_hand || examine!(referee)
+    referee.repeats += 1
+    return set.atoms[argmin(set.x.scores)]
+end
+
+local_gap(x::Mixture) = max(0.0, level(x) - minimum(x.scores))
+
+"One oracle call at the iterate: record f and g, and decide whether to stop."
+function examine!(referee::Referee)
+    (; set, options) = referee
+    set.steps > 0 && refresh!(set.x)
+    f = set.x.objective
+    distance = sqrt(2f)
+    goal = options.ratio > 0 ? prevfloat(options.ratio * distance^2 / 2) : options.tolerance * distance
+    gap = explore!(referee, goal, false)
+    if gap <= goal && distance > options.tolerance
+        gap = explore!(referee, goal, true)
+    end
+    progressed = f < minimum(referee.f; init=Inf) || gap < minimum(referee.g; init=Inf)
+    referee.idle = progressed ? 0 : referee.idle + 1
+    push!(referee.f, f)
+    push!(referee.g, gap)
+    referee.report(length(referee.f), distance, gap, count(>(0), set.weights))
+    referee.stop = if distance <= options.tolerance
+        CONVERGED
+    elseif set.cancelled()  # the search may have been cut short, so its gap confirms nothing
+        CANCELLED
+    elseif gap <= goal
+        options.ratio > 0 ? RATIO : CONVERGED
+    elseif length(referee.f) >= options.max_iterations
+        ITERATIONS
+    else
+        referee.idle >= IDLE_CALLS ? STALLED : RUNNING
+    end
+    set.steps, set.frozen, referee.repeats = 0, referee.stop != RUNNING, 0
+    return referee
+end
+
+"""
+Search for atoms, offer them to the iterate, and return the gap. A `thorough` search covers every partition
+and every atom, with more restarts and more patience. It has to tell whether the gap is below `goal`.
+"""
+function explore!(referee::Referee, goal::Float64, thorough::Bool)
+    (; lmo, set) = referee
+    x, total = set.x, length(lmo.splits)
+    starts, chosen = x.atoms[2:end], collect(1:total)
+    if thorough
+        restarts = max(lmo.restarts, cld((lmo.dimension <= 128 ? 16 : 4) * lmo.restarts, total))
+    else
+        starts = first(shuffle!(lmo.rng, starts), set.correction ? WARM_STARTS : WARM_STARTS ÷ 8)
+        chosen = first(circshift(sortperm(lmo.cuts), -WINDOW * length(referee.f)), WINDOW)
+        restarts = cld(lmo.restarts, length(chosen))
+    end
+    precision, sweeps = thorough ? (1e-3, 5 * lmo.sweeps) : (1e-2, lmo.sweeps ÷ 4)
+    noise = 4 * eps() * sqrt(2 * x.objective)
+    patience = Patience(max(sweeps, 1), level(x), precision, max(precision * goal, noise), set.cancelled)
+    found = search(lmo, x.residual, starts, chosen, restarts, patience, set.correction ? CANDIDATES : 1)
+    filter!(descent -> descent.value < patience.level, found)
+    offer!(x, [Atom(lmo, d.split, d.factors) for d in found], [d.value for d in found])
+    return local_gap(x)
+end
+
+"Run the algorithm of FrankWolfe.jl until the referee stops it, or is due to look at the iterate."
+function frank_wolfe!(referee::Referee)
+    (; set, options) = referee
+    x = set.x
+    shared = (;
+        line_search=ExactStep(),
+        gradient=Gradient(x),
+        d_container=Direction(set, x, x),
+        callback=(_...) -> referee.stop == RUNNING && set.steps < LOCAL_STEPS && !set.cancelled(),
+        epsilon=floatmin(),
+        max_iteration=typemax(Int) - 1,
+    )
+    problem, active = (objective, gradient!, referee), (; options.lazy, recompute_last_vertex=false)
+    if options.algorithm == :blended_pairwise
+        FrankWolfe.blended_pairwise_conditional_gradient(problem..., set; shared..., active...)
+    elseif options.algorithm == :pairwise
+        FrankWolfe.pairwise_frank_wolfe(problem..., set; shared..., active...)
+    elseif options.algorithm == :away
+        FrankWolfe.away_frank_wolfe(problem..., set; shared..., active...)
+    else  # "out of place" only stops it from copying the iterate
+        FrankWolfe.frank_wolfe(problem..., x; shared..., memory_mode=FrankWolfe.OutplaceEmphasis())
+    end
+    return referee
+end
+
+"""
+    project(ρ, lmo, options=Options(); atoms, weights, cancelled, report)
+
+Minimise ‖σ − ρ‖ over the states of `lmo`, for a Hermitian matrix `ρ` of trace one. Returns
+`(; atoms, weights, distance, gap, stop, f, g)`, where `f` and `g` have one entry for each oracle call.
+
+`atoms` and `weights` are a warm start, from an earlier result with the same partitions; the first atom is I/D.
+`cancelled()` is polled from any thread, and once true it must stay so. `report(calls, distance, gap, atoms)`
+follows each oracle call.
+"""
+function project(
+    ρ::AbstractMatrix,
+    lmo::SeparableLMO{Float64},
+    options::Options=Options();
+    atoms=[maximally_mixed(lmo)],
+    weights=[1.0],
+    cancelled=Returns(false),
+    report=Returns(nothing),
+)
+    options.algorithm in ALGORITHMS || throw(ArgumentError("algorithm=$(options.algorithm) is none of $ALGORITHMS"))
+    size(ρ) == (lmo.dimension, lmo.dimension) ||
+        throw(DimensionMismatch("ρ has size $(size(ρ)), but the dimension is $(lmo.dimension)"))
+    length(atoms) == length(weights) && ismixed(first(atoms)) ||
+        throw(ArgumentError("a warm start has one weight for each atom, and I/D first"))
+    x = Mixture(convert(Matrix{ComplexF64}, ρ), atoms, weights)
+    isfinite(x.objective) || throw(ArgumentError("ρ or the warm start has entries that are NaN or infinite"))
+    set = CorrectiveActiveSet(x, options.correction, cancelled)
+    if length(atoms) > 1 && sqrt(2 * x.objective) > options.tolerance && !cancelled()
+        step!(set, 0.0, x, x)  # the weights of a warm start were chosen for another target
+    end
+    referee = Referee(lmo, set, options, report, Float64[], Float64[], RUNNING, 0, 0)
+    while examine!(referee).stop == RUNNING && frank_wolfe!(referee).stop == RUNNING
+    end
+    prune!(x)
+    (; stop, f, g) = referee
+    return (; x.atoms, x.weights, distance=sqrt(2 * last(f)), gap=last(g), stop, f, g)
+end
