@@ -40,5 +40,5 @@ def verify(path_or_certificate: str | os.PathLike[str] | Certificate, state: Any
     elif not (apart := np.linalg.norm(state.matrix - stored.matrix)) <= SAME_STATE + 2 * state.uncertainty:
         difference = f"the two are {apart:.3g} apart"
     else:
-        return dataclasses.replace(certificate, state=stored.evolved(state.matrix)).check()
+        return dataclasses.replace(certificate, state=State(state, uncertainty=stored.uncertainty)).check()
     return Verification.failed(certificate.claim, f"the certificate is about another state: {difference}")
