@@ -1,27 +1,98 @@
 """The heuristic linear minimisation oracle: low values of ⟨ψ|Λ|ψ⟩ over product kets."""
 
+import math
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from pyfwent.mixture import Products
+from pyfwent.clock import Clock
+from pyfwent.correlation import to_tensor
+from pyfwent.mixture import Products, merged
+from pyfwent.solver.descent import Effort, descend, halfway
 from pyfwent.structure import Structure
-from pyfwent.tensor import Array, block_dims, random_kets, row_kron, to_blocks
+from pyfwent.tensor import Array, Dims, Partition, block_dims, random_kets, to_blocks
+
+BATCH = 2**20  # entries in the largest array of a batch of descents
+NOISE = 1e-14  # rounding in a value, relative to the norm of the operator
 
 
 def local_minima(
     operator: Array, structure: Structure, rng: np.random.Generator, *, restarts: int, sweeps: int
 ) -> list[Products]:
-    """For every partition, the ends of `restarts` descents; their `weights` hold ⟨ψ|operator|ψ⟩."""
-    found = []
-    for partition in structure.partitions:
-        sizes = block_dims(structure.dims, partition)
-        tensor = to_blocks(operator, structure.dims, partition).reshape(sizes * 2)
-        k = len(sizes)
-        views = [np.moveaxis(tensor, (j, k + j), (-2, -1)).reshape(-1, sizes[j] ** 2) for j in range(k)]
-        factors = [random_kets(rng, restarts, d) for d in sizes]
-        for _ in range(sweeps):
-            for j, d in enumerate(sizes):
-                rest = row_kron(factors[:j] + factors[j + 1 :])
-                values, vectors = np.linalg.eigh((row_kron([rest.conj(), rest]) @ views[j]).reshape(-1, d, d))
-                factors[j] = vectors[:, :, 0]
-        found.append(Products(partition, values[:, 0], tuple(factors)))
-    return found
+    """For every partition, the ends of `restarts` descents; their `weights` hold ⟨ψ|operator|ψ⟩.
+
+    A descent ends before `sweeps` if it has converged, or is too slow ever to rival the best one.
+    """
+    effort = Effort(restarts, sweeps, NOISE * float(np.linalg.norm(operator)))
+    return search(operator, structure.dims, structure.partitions, effort, rng, Clock())
+
+
+def search(
+    operator: Array,
+    dims: Dims,
+    partitions: Sequence[Partition],
+    effort: Effort,
+    rng: np.random.Generator,
+    clock: Clock,
+    starts: Sequence[Products] = (),
+) -> list[Products]:
+    """Like `local_minima`, and also descending from `starts`. It is cut short when `clock` expires."""
+    given = {group.partition: group for group in starts}
+    found, best = [], math.inf
+    for sizes, batch in _batches(dims, partitions, effort.restarts):
+        orders = [np.argsort(block_dims(dims, partition), kind="stable") for partition in batch]
+        reordered = [
+            tuple(partition[j] for j in order) for partition, order in zip(batch, orders, strict=True)
+        ]
+        tensors = to_tensor(_stacked([to_blocks(operator, dims, blocks) for blocks in reordered]), sizes)
+        count = effort.restarts + max(len(given.get(partition, ())) for partition in batch)
+        kets = [random_kets(rng, len(batch) * count, d).reshape(len(batch), count, d) for d in sizes]
+        for i, (partition, order) in enumerate(zip(batch, orders, strict=True)):
+            if partition in given:
+                for stack, j in zip(kets, order, strict=True):
+                    stack[i, : len(given[partition])] = given[partition].factors[j]
+
+        step = max(1, BATCH // (len(batch) * _width(sizes)))
+        for first in range(0, count, step):
+            values, ends = descend(
+                tensors, sizes, [k[:, first : first + step] for k in kets], effort, best, clock
+            )
+            best = min(best, values.min())
+            for i, (partition, order) in enumerate(zip(batch, orders, strict=True)):
+                found.append(Products(partition, values[i], tuple(ends[j][i] for j in np.argsort(order))))
+            if clock.expired:
+                return _in_order(found)
+    return _in_order(found)
+
+
+def distinct(group: Products, overlap: float) -> Products:
+    """`group` without the kets that overlap an earlier one by more than `overlap`, as |⟨φ|ψ⟩|²."""
+    gram = math.prod(factor.conj() @ factor.T for factor in group.factors)
+    return group.take(~np.triu(np.abs(gram) ** 2 > overlap, 1).any(axis=0))
+
+
+def _batches(
+    dims: Dims, partitions: Sequence[Partition], restarts: int
+) -> Iterator[tuple[Dims, list[Partition]]]:
+    """Partitions whose blocks have the same dimensions descend together."""
+    shapes: dict[Dims, list[Partition]] = {}
+    for partition in partitions:
+        shapes.setdefault(tuple(sorted(block_dims(dims, partition))), []).append(partition)
+    for sizes in sorted(shapes, key=max):  # the cheapest first: their best value cuts the others short
+        step = max(1, BATCH // max(math.prod(dims) ** 2, restarts * _width(sizes)))
+        for first in range(0, len(shapes[sizes]), step):
+            yield sizes, shapes[sizes][first : first + step]
+
+
+def _width(sizes: Dims) -> int:
+    """The entries that one descent holds for its larger half."""
+    middle = halfway(sizes)
+    return max(math.prod(sizes[:middle]), math.prod(sizes[middle:])) ** 2
+
+
+def _stacked(matrices: list[Array]) -> Array:
+    return matrices[0][None] if len(matrices) == 1 else np.stack(matrices)  # a large one is not copied
+
+
+def _in_order(found: list[Products]) -> list[Products]:
+    return sorted(merged(found), key=lambda group: group.partition)

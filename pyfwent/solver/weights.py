@@ -1,0 +1,77 @@
+"""The fully corrective step: the best weights for a given set of atoms.
+
+For any c > 0, ‖Σ u_i (a_i − ρ)‖²/2 + (Σ u_i − c)²/2 over u ≥ 0 is least at a multiple of the best
+distribution. With c = 1 + ‖Λ‖², its slope at the present weights is ⟨Λ, a_i − σ⟩. We take that from Λ
+itself and solve for the change of u, so the Gram matrix only sets the direction, and its rounding does
+not limit how small a distance can be reached.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from pyfwent.clock import Clock
+from pyfwent.tensor import Array, inner
+
+RIDGE = 1e-11  # keeps the Hessian definite when the atoms are linearly dependent
+MAX_FREE = 1500  # atoms whose weights move in one step
+
+
+def expectations(operator: Array, kets: Array) -> Array:
+    """⟨operator, atom⟩ for I/D and then for each of `kets` (m, D)."""
+    values = np.einsum("ij,ij->i", kets.view(float), (kets @ operator.T).view(float))
+    return np.concatenate([[np.trace(operator).real / len(operator)], values])
+
+
+def corrected(weights: Array, values: Array, kets: Array, target: Array, clock: Clock) -> Array:
+    """Better `weights` (1 + m,) for I/D and `kets`, up to scale. `values` are their `expectations` of Λ.
+
+    The old weights come back if the clock expires first.
+    """
+    slope = values - weights @ values
+    urgency = np.where(weights > 0, np.abs(slope), -slope)
+    free = np.sort(np.argsort(-urgency[1:])[:MAX_FREE])
+    moving = np.concatenate([[0], 1 + free])
+    hessian = _hessian(kets[free], target)
+    weights = weights.copy()
+    weights[moving] = _bounded_minimum(hessian, slope[moving], weights[moving], clock)
+    return weights
+
+
+def _hessian(kets: Array, target: Array) -> Array:
+    """⟨a_i − ρ, a_j − ρ⟩ + 1, for I/D and `kets`."""
+    hessian = np.full((len(kets) + 1,) * 2, 1 / len(target))
+    overlaps = kets.conj() @ kets.T
+    hessian[1:, 1:] = overlaps.real**2 + overlaps.imag**2
+    shift = expectations(target, kets) - (1 + inner(target, target)) / 2
+    hessian -= shift
+    hessian -= shift[:, None]
+    hessian.flat[:: len(hessian) + 1] += RIDGE
+    return hessian
+
+
+def _bounded_minimum(hessian: Array, slope: Array, start: Array, clock: Clock) -> Array:
+    """The u = start + δ ≥ 0 that minimises slope·δ + δᵀ·hessian·δ/2.
+
+    With hessian = LLᵀ, one factorisation serves every choice of the atoms held at zero: their multipliers
+    solve a non-negative least-squares problem in the columns of L⁻¹, of which few are needed.
+    """
+    lower = scipy.linalg.cholesky(hessian.T, lower=True, overwrite_a=True, check_finite=False)
+
+    def solve(right: Array, trans: str = "N") -> Array:
+        return scipy.linalg.solve_triangular(lower, right, trans, lower=True, check_finite=False)
+
+    pull = solve(slope)
+    bounded = np.zeros(len(start), bool)
+    best, held = start - solve(pull, "T"), np.zeros(0, int)
+    while (best[~bounded] < 0).any():
+        if clock.expired:
+            return start
+        bounded |= (best < 0) | (start == 0)
+        index = np.flatnonzero(bounded)
+        columns = solve(np.equal.outer(index, np.arange(len(start))).T.astype(float))
+        right = pull - start[index] @ lower[index]
+        multipliers, _ = scipy.optimize.nnls(columns, right, maxiter=30 * len(start))
+        best, held = start + solve(columns @ multipliers - pull, "T"), index[multipliers > 0]
+    best[held] = 0
+    return best.clip(0)
