@@ -122,7 +122,7 @@ function correct!(corral::Corral, x::Mixture, cancelled)
     end
     foreach(enter!, reverse(findall(i -> x.weights[i] > 0, waiting)))
     threshold, moved = ENTRY * (level(x) - minimum(x.scores)), zero(x.weights)
-    for _ in 0:2*length(waiting)
+    for _ in 1:2*length(x.atoms)  # rounding could make it cycle
         blocked = -1
         while blocked != 0 && !cancelled()
             change, blocked = affine_step!(corral, x)

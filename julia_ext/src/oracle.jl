@@ -1,10 +1,10 @@
-const BATCH = 16  # descents in one task; fixed, so that no result depends on the number of threads
+const BATCH = 32  # descents in one task; fixed, so that no result depends on the number of threads
 const BUFFERED = 2^22  # most numbers in a batch's own columns
 const PARALLEL_FROM = 2^13  # descents × dimension, below which waking a thread costs more than it saves
 const REMEMBERED = 16  # recent answers that the next call starts from
 
 """
-    SeparableLMO{T}(dims; k=length(dims), partition=nothing, restarts=16, sweeps=200, seed=0)
+    SeparableLMO{T}(dims; k=length(dims), partition=nothing, restarts=32, sweeps=200, seed=0)
 
 The oracle for the `k`-separable states of parties with local dimensions `dims`, or for the states that are
 separable across one `partition`, such as `[[1, 2], [3]]`. `T` is the float type, by default `Float64`.
@@ -42,7 +42,7 @@ function SeparableLMO{T}(dims; k=nothing, partition=nothing, options...) where {
     return SeparableLMO{T}(collect(Int, dims), [blocks]; options...)
 end
 
-function SeparableLMO{T}(dims::Vector{Int}, partitions::Vector{Partition}; restarts=16, sweeps=200, seed=0) where {T}
+function SeparableLMO{T}(dims::Vector{Int}, partitions::Vector{Partition}; restarts=32, sweeps=200, seed=0) where {T}
     min(restarts, sweeps) >= 1 || throw(ArgumentError("restarts=$restarts and sweeps=$sweeps must be positive"))
     splits = [Split(dims, partition) for partition in partitions]
     return SeparableLMO{T}(prod(dims), splits, map(cut, splits), restarts, sweeps, Xoshiro(seed), [], [])
@@ -98,9 +98,9 @@ function search(lmo::SeparableLMO{T}, Λ::Matrix, starts, chosen, restarts::Int,
             push!(descents, Descent(split, [random_ket(rng, T, d) for d in lmo.splits[split].sizes]))
         end
         X = realign!(lmo.buffers[worker], Λ, lmo.splits[descents[1].split])
-        batches = collect(Iterators.partition(descents, clamp(BUFFERED ÷ maximum(size(X)), 1, BATCH)))
-        share_out(length(batches), parallel && length(cuts) == 1 ? Threads.nthreads() : 0) do b, _
-            b > 1 && patience.cancelled() || descend!(collect(batches[b]), X, lmo.splits, patience)
+        batches = cld(length(descents), clamp(BUFFERED ÷ maximum(size(X)), 1, BATCH))
+        share_out(batches, parallel && length(cuts) == 1 ? Threads.nthreads() : 0) do b, _
+            b > 1 && patience.cancelled() || descend!(descents[b:batches:end], X, lmo.splits, patience)
         end
         found[c] = lowest(descents, count)
     end

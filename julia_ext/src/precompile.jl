@@ -6,9 +6,9 @@
     for algorithm in 0:3, lazy in 0:1, (p, correction) in ((1, 1), (3, 1), (3, 0))
         integers = [3; p; 1; 4; 0; algorithm; lazy; correction; dims; labels[1:3p]; 0]
         reals = [1e-7; 1.9 * lazy; 0.5; 0.5; 1; zeros(3); 1; zeros(63)]
-        GC.@preserve target integers reals signals begin
-            solve(map(array -> Int(pointer(array)), (target, integers, reals, signals))...)
-        end
+        REQUEST .= Int.(pointer.((target, integers, reals, signals)))
+        GC.@preserve target integers reals signals solve()
     end
+    fill!(REQUEST, 0)
     empty!(REPLY)
 end

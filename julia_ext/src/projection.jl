@@ -53,6 +53,8 @@ function FrankWolfe.compute_extreme_point(referee::Referee, ::Gradient; _...)
 end
 
 local_gap(x::Mixture) = max(0.0, level(x) - minimum(x.scores))
+gap_after(x::Mixture, found) = max(local_gap(x), level(x) - minimum(d -> d.value, found; init=Inf))
+wanted(set::CorrectiveActiveSet) = set.correction ? CANDIDATES : 1
 
 "One oracle call at the iterate: record f and g, and decide whether to stop."
 function examine!(referee::Referee)
@@ -61,10 +63,11 @@ function examine!(referee::Referee)
     f = set.x.objective
     distance = sqrt(2f)
     goal = options.ratio > 0 ? prevfloat(options.ratio * distance^2 / 2) : options.tolerance * distance
-    gap = explore!(referee, goal, false)
-    if gap <= goal && distance > options.tolerance
-        gap = explore!(referee, goal, true)
+    found = explore(referee, goal, false)
+    if gap_after(set.x, found) <= goal && distance > options.tolerance
+        found = lowest([found; explore(referee, goal, true)], wanted(set))
     end
+    gap = gap_after(set.x, found)
     progressed = f < minimum(referee.f; init=Inf) || gap < minimum(referee.g; init=Inf)
     referee.idle = progressed ? 0 : referee.idle + 1
     push!(referee.f, f)
@@ -82,31 +85,32 @@ function examine!(referee::Referee)
         referee.idle >= IDLE_CALLS ? STALLED : RUNNING
     end
     set.steps, set.frozen, referee.repeats = 0, referee.stop != RUNNING, 0
+    set.frozen || offer!(set.x, [Atom(referee.lmo, d.split, d.factors) for d in found], [d.value for d in found])
     return referee
 end
 
 """
-Search for atoms, offer them to the iterate, and return the gap. A `thorough` search covers every partition
+The descents that end below the iterate's own score. A `thorough` search covers every partition
 and every atom, with more restarts and more patience. It has to tell whether the gap is below `goal`.
 """
-function explore!(referee::Referee, goal::Float64, thorough::Bool)
+function explore(referee::Referee, goal::Float64, thorough::Bool)
     (; lmo, set) = referee
     x, total = set.x, length(lmo.splits)
     starts, chosen = x.atoms[2:end], collect(1:total)
     if thorough
-        restarts = max(lmo.restarts, cld((lmo.dimension <= 128 ? 16 : 4) * lmo.restarts, total))
+        restarts = max(lmo.restarts ÷ 2, cld((lmo.dimension <= 128 ? 8 : 2) * lmo.restarts, total))
     else
         starts = first(shuffle!(lmo.rng, starts), set.correction ? WARM_STARTS : WARM_STARTS ÷ 8)
         chosen = first(circshift(sortperm(lmo.cuts), -WINDOW * length(referee.f)), WINDOW)
         restarts = cld(lmo.restarts, length(chosen))
     end
-    precision, sweeps = thorough ? (1e-3, 5 * lmo.sweeps) : (1e-2, lmo.sweeps ÷ 4)
-    noise = 4 * eps() * sqrt(2 * x.objective)
-    patience = Patience(max(sweeps, 1), level(x), precision, max(precision * goal, noise), set.cancelled)
-    found = search(lmo, x.residual, starts, chosen, restarts, patience, set.correction ? CANDIDATES : 1)
-    filter!(descent -> descent.value < patience.level, found)
-    offer!(x, [Atom(lmo, d.split, d.factors) for d in found], [d.value for d in found])
-    return local_gap(x)
+    # Valleys are flat, and descents slow, in the measure that the gap is small beside ‖Λ‖.
+    distance = max(sqrt(2 * x.objective), floatmin())
+    precision = clamp(goal / distance, (thorough ? (1e-3, 1e-2) : (1e-2, 3e-2))...)
+    sweeps = thorough ? 5 * lmo.sweeps : cld(lmo.sweeps, 4)
+    patience = Patience(sweeps, level(x), precision, max(precision * goal, 4 * eps() * distance), set.cancelled)
+    found = search(lmo, x.residual, starts, chosen, restarts, patience, wanted(set))
+    return filter!(descent -> descent.value < patience.level, found)
 end
 
 "Run the algorithm of FrankWolfe.jl until the referee stops it, or is due to look at the iterate."

@@ -1,5 +1,5 @@
-# The entry point for pyfwent/solver/julia/engine.py. Only integers cross, as addresses of flat arrays, so a
-# solve needs no Python object, runs without the GIL, and can be precompiled without PythonCall.
+# The entry point for pyfwent/solver/julia/engine.py. Only addresses of flat arrays cross, so a solve needs
+# no Python object, runs without the GIL, and can be precompiled without PythonCall.
 
 "Eight numbers shared with Python: it sets the first to cancel, and shows the next four as progress."
 struct Signals
@@ -25,22 +25,30 @@ function next!(reader::Reader{T}, count::Int, ::Type{E}=T) where {T,E}
     return copy(values)
 end
 
+# Python writes its addresses to `mailbox`: passed as arguments, they would cost every new process about a
+# second, in which PythonCall compiles its conversions.
+const REQUEST = zeros(Int, 4)
 const REPLY = Float64[]
+mailbox::Int = 0
+
+__init__() = global mailbox = Int(pointer(REQUEST))
 
 """
-    solve(target, integers, reals, signals)
+    solve()
 
-[`project`](@ref), for the addresses of these arrays. Parties, blocks, partitions and `algorithm` count from 0.
+[`project`](@ref), for the arrays whose addresses are at `mailbox`. Parties, blocks, partitions and `algorithm` count from 0.
 
 - `target`: the complex matrix, by columns.
 - `integers`: n parties, p partitions, m kets, `max_iterations`, `seed`, `algorithm`, `lazy`, `correction`;
   n dimensions; for each partition the block of each party; the partition of each ket.
 - `reals`: `tolerance`, `ratio`; 1 + m weights; for each ket its complex factors.
+- `signals`: see `Signals`.
 
 Returns the address of the reply, which lasts until the next call: its length, the `Stop`, c oracle calls,
 m kets; c values of f; c of g; 1 + m weights; the partition of each ket, ascending; their factors.
 """
-function solve(target::Int, integers::Int, reals::Int, signals::Int)
+function solve()
+    target, integers, reals, signals = REQUEST
     whole, real = Reader(Ptr{Int64}(integers)), Reader(Ptr{Float64}(reals))
     n, p, m, max_iterations, seed, algorithm, lazy, correction = next!(whole, 8)
     tolerance, ratio = next!(real, 2)

@@ -35,7 +35,9 @@ class JuliaEngine:
         def work(ext: Any, signals: Array) -> Array:
             if clock.expired:
                 signals[0] = 1
-            address = ext.solve._jl_call_nogil(*(array.ctypes.data for array in (*arrays, signals)))
+            mailbox = (ctypes.c_ssize_t * 4).from_address(ext.mailbox)
+            mailbox[:] = [array.ctypes.data for array in (*arrays, signals)]
+            address = ext.solve._jl_call_nogil()
             length = int(ctypes.c_double.from_address(address).value)
             return np.array((ctypes.c_double * length).from_address(address))
 
