@@ -1,0 +1,167 @@
+"""`crosscheck`: one projection by both of our engines and by EntanglementDetection.jl, side by side."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pyfwent import states
+from pyfwent.clock import Clock
+from pyfwent.errors import EngineError
+from pyfwent.jobs import arguments, distance
+from pyfwent.report import Report, notes_on
+from pyfwent.solver.contract import Options, Stop
+from pyfwent.solver.julia import original
+from pyfwent.state import State
+from pyfwent.structure import PartitionLike, Structure
+
+ROUNDING = 1e-9  # allowed between two ranges; gap/distance magnifies the rounding in the gap
+# The original has no test on gap/distance. It is told to stop at this distance, or at this f/g.
+ORIGINAL_DISTANCE, ORIGINAL_SCALE = 1e-5, 1e5
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solver's answer. If its heuristic oracle is right, the true distance is in [lower, distance].
+
+    `seconds` leaves out start-up and compilation. `agrees` compares it with all the other runs.
+    """
+
+    solver: str
+    distance: float
+    gap: float
+    seconds: float
+    lower: float
+    agrees: bool | None = None
+
+    @classmethod
+    def of(cls, solver: str, distance: float, gap: float, seconds: float) -> "Run":
+        # All separable states lie behind a plane that is d − g/d away from ρ.
+        return cls(solver, distance, gap, seconds, max(0.0, distance - gap / distance) if distance else 0.0)
+
+    def overlaps(self, other: "Run") -> bool:
+        return max(self.lower, other.lower) <= min(self.distance, other.distance) + ROUNDING
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Report):
+    """`runs` and `skipped` (with the reason) go by "julia", "numpy" and "original".
+
+    `agree` says whether every difference is within the gaps, and is None if fewer than two solvers ran.
+    `difference` is the largest one between two distances.
+    """
+
+    agree: bool | None
+    difference: float
+    runs: dict[str, Run]
+    skipped: dict[str, str]
+    structure: Structure
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, runs: Sequence[Run], skipped: dict[str, str], structure: Structure, notes: tuple[str, ...] = ()
+    ) -> "Comparison":
+        if len(runs) < 2:
+            return cls(None, math.nan, {run.solver: run for run in runs}, skipped, structure, notes)
+        judged = {run.solver: replace(run, agrees=all(map(run.overlaps, runs))) for run in runs}
+        difference = max(abs(a.distance - b.distance) for a, b in itertools.combinations(runs, 2))
+        return cls(all(run.agrees for run in judged.values()), difference, judged, skipped, structure, notes)
+
+    def lines(self) -> list[str]:
+        headline = {
+            True: f"the solvers agree: they differ by {self.difference:.2g}, which is within the gaps",
+            False: f"the solvers DISAGREE: they differ by {self.difference:.2g}, which is beyond the gaps",
+            None: "nothing to compare: fewer than two solvers ran",
+        }[self.agree]
+        marks = {True: "yes", False: "NO", None: "-"}
+        return [
+            headline,
+            f"distance ‖ρ − σ‖ to the states that are {self.structure.describe(separable=True)}; "
+            "the gaps are heuristic",
+            f"{'solver':10}{'distance':14}{'gap':10}{'at least':14}{'seconds':10}agrees",
+            *(
+                f"{r.solver:10}{r.distance:<14.9f}{r.gap:<10.1e}{r.lower:<14.9f}{r.seconds:<10.3f}"
+                + marks[r.agrees]
+                for r in self.runs.values()
+            ),
+            *(f"{solver:10}did not run: {reason}" for solver, reason in self.skipped.items()),
+        ]
+
+
+def crosscheck(
+    state: Any,
+    dims: Sequence[int] | None = None,
+    *,
+    k: int | None = None,
+    partition: PartitionLike | None = None,
+    tol: float = 1e-7,
+    refine: bool = True,
+    repair: bool = False,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Find the distance to the k-separable states with every solver that is set up, and compare.
+
+    Args:
+        tol: the accuracy that our engines aim at.
+        refine: as in `closest_separable`. Our engines share the refinement, so without it they are
+            further apart: slower, and more independent.
+        time_limit: for all solvers together. Each gets an equal share of what is left.
+    """
+    options = arguments.checked(Options(tol, seed=seed))
+    with Clock(time_limit, progress, "crosscheck") as clock:
+        rho = State(state, dims, repair=repair)
+        structure = Structure.of(rho.dims, k, partition)
+        notes = list(notes_on(rho))
+        solvers: dict[str, Callable[[Clock], tuple[Run, bool]]] = {
+            "numpy": partial(_ours, "numpy", rho, structure, options, refine),
+            "julia": partial(_ours, "julia", rho, structure, options, refine),
+            "original": partial(_original, rho, structure),
+        }
+        runs, skipped = [], {}
+        for done, (name, solver) in enumerate(solvers.items()):
+            if clock.expired and runs:
+                skipped[name] = f"stopped by: {Stop.of(clock)}"
+                continue
+            try:
+                run, cut_short = solver(clock.portion(1 / (len(solvers) - done)))
+            except EngineError as error:
+                skipped[name] = str(error)
+                continue
+            runs.append(run)
+            if cut_short:
+                notes.append(f"{name} was stopped early ({Stop.of(clock)}), so its range may be wide")
+        return clock.finish(Comparison.of(runs, skipped, structure, tuple(notes)))
+
+
+def _ours(
+    engine: str, rho: State, structure: Structure, options: Options, refine: bool, clock: Clock
+) -> tuple[Run, bool]:
+    """The run, and whether the clock cut it short. A first solve on the Bell state starts the engine."""
+    bell = states.bell()
+    distance.solve(bell, Structure.of(bell.dims), engine, options, clock, None, refine)
+    started = clock.elapsed
+    found = distance.solve(rho, structure, engine, options, clock, None, refine)
+    run = Run.of(engine, found.distance, found.gap, found.seconds - started)
+    return run, found.stop in (Stop.TIME, Stop.INTERRUPTED)
+
+
+def _original(rho: State, structure: Structure, clock: Clock) -> tuple[Run, bool]:
+    parties = len(structure.fixed or structure.dims)
+    reply = original.run(
+        original.find(),
+        "distance",
+        rho.matrix,
+        structure,
+        clock,
+        epsilon=2**parties * ORIGINAL_DISTANCE**2 / 2,
+        shortcut=True,
+        shortcut_scale=ORIGINAL_SCALE,
+    )
+    if reply is None:
+        raise EngineError(f"stopped by: {Stop.of(clock)}")
+    return Run.of("original", reply["distance"], reply["gap"], reply["seconds"]), reply["late"]
