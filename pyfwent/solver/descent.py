@@ -12,15 +12,18 @@ from pyfwent.solver.blocks import block
 from pyfwent.tensor import Array, Dims
 
 SLACK = 0.02  # the share of the gap that a descent may leave untaken
+STRIDE = 1.5  # over-relaxation: along a flat valley it saves most of the sweeps
+HORIZON = 30  # sweeps for which a descent is expected to keep its present pace
+PLAIN = 3  # sweeps before it sets in
+EXACT = 16  # one sweep in so many takes exact steps
 
 
 @dataclass(frozen=True)
 class Effort:
     """How hard to search.
 
-    A descent ends once it is slowing down and, at its present pace, all the sweeps that it has left would
-    gain less than `precision` plus a small share of the way from the best value up to its own, or up to
-    `level` if that is higher.
+    A descent ends once it is slowing down, and all that it can still expect to gain is below `precision`,
+    plus a small share of the gap (from `level` down to the best value), plus half its lag behind the best.
     """
 
     restarts: int  # random ones, for each partition
@@ -41,11 +44,11 @@ def descend(
     ends = [np.empty_like(point) for point in live.points]
     values, pace = np.full(count * restarts, np.inf), np.full(count * restarts, np.inf)
     for left in reversed(range(effort.sweeps)):
-        reached = live.sweep()
+        reached = live.sweep(1.0 if effort.sweeps - left <= PLAIN else STRIDE, exact=left % EXACT == 0)
         best = min(best, reached.min())
         gain, values[live.rows] = values[live.rows] - reached, reached
-        small = effort.precision + SLACK * (np.maximum(reached, effort.level) - best)
-        going = (gain > small / max(left, 1)) | (gain > np.maximum(pace, effort.precision))
+        small = effort.precision + SLACK * max(effort.level - best, 0) + (reached - best) / 2
+        going = (gain * min(left, HORIZON) > small) | (gain > np.maximum(pace, effort.precision))
         going &= left > 0 and not clock.expired
         pace = gain
         if 4 * np.count_nonzero(going) <= 3 * len(going):  # dropping a few costs more than it saves
@@ -78,22 +81,24 @@ class _Descents:
         self.depth = int(ranks.max()) + 1
         self.slots = owners * self.depth + ranks
 
-    def sweep(self) -> Array:
+    def sweep(self, stride: float, exact: bool) -> Array:
         """Step every block once, and return the values."""
-        coefficients = self._sweep(self.tensors, 0, len(self.blocks))
+        coefficients = self._sweep(self.tensors, 0, len(self.blocks), stride, exact)
         return np.einsum("ij,ij->i", coefficients, self.features[-1]) / 2 ** len(self.blocks)
 
-    def _sweep(self, tensors: Array, first: int, end: int) -> Array:
+    def _sweep(self, tensors: Array, first: int, end: int, stride: float, exact: bool) -> Array:
         """Fix one half of these blocks and sweep the other, then swap. Returns the last coefficients."""
         if end - first == 1:
-            self.points[first] = self.blocks[first].step(tensors, self.points[first])
+            self.points[first] = self.blocks[first].step(tensors, self.points[first], stride, exact)
             self.features[first] = self.blocks[first].features(self.points[first])
             return tensors
         middle = first + halfway(self.sizes[first:end])
         matrices = tensors.reshape(len(tensors), math.prod(self.sizes[first:middle]) ** 2, -1)
         contract = self._shared if end - first == len(self.blocks) else _each
-        self._sweep(contract(self._product(middle, end), matrices.swapaxes(1, 2)), first, middle)
-        return self._sweep(contract(self._product(first, middle), matrices), middle, end)
+        self._sweep(
+            contract(self._product(middle, end), matrices.swapaxes(1, 2)), first, middle, stride, exact
+        )
+        return self._sweep(contract(self._product(first, middle), matrices), middle, end, stride, exact)
 
     def _product(self, first: int, end: int) -> Array:
         product = self.features[end - 1]

@@ -68,7 +68,7 @@ def search(
 def distinct(group: Products, overlap: float) -> Products:
     """`group` without the kets that overlap an earlier one by more than `overlap`, as |⟨φ|ψ⟩|²."""
     gram = math.prod(factor.conj() @ factor.T for factor in group.factors)
-    return group.take(~np.triu(np.abs(gram) ** 2 > overlap, 1).any(axis=0))
+    return group.take(np.triu(np.abs(gram) ** 2, 1).max(axis=0, initial=0) <= overlap)
 
 
 def _batches(
