@@ -46,10 +46,11 @@ def hdf5_arrays(file: Path, matlab: bool) -> Iterator[Arrays]:
         elif matlab and h5py.check_ref_dtype(node.dtype):
             for number, reference in enumerate(_values(node, ()).flat):
                 walk(node.file[reference], f"{name}[{number}]", depth + 1)
-        elif node.dtype.kind in "iufc" or complex_fields(node.dtype.names):
-            if node.attrs.get("MATLAB_class") not in (b"char", "char"):
-                shape = node.shape[::-1] if matlab else node.shape
-                arrays[name] = Stored(shape, partial(_read, node, matlab), stacked_last=matlab)
+        elif node.attrs.get("MATLAB_class") not in (b"char", "char") and (
+            node.dtype.kind in "iufc" or complex_fields(node.dtype.names)
+        ):
+            shape = node.shape[::-1] if matlab else node.shape
+            arrays[name] = Stored(shape, partial(_read, node, matlab), stacked_last=matlab)
 
     with h5py.File(file, "r") as root:
         walk(root, "", 0)

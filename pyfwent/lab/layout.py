@@ -78,7 +78,8 @@ def _counts(line: Array) -> bool:
     if len(line) < 2 or line[1] - line[0] != 1:
         return False
     return any(np.array_equal(line, steps + start) for start in (0, 1)) or any(
-        np.array_equal(line, [int(np.base_repr(step, base)) for step in steps]) for base in (2, 3, 4)
+        np.array_equal(line, [int(np.base_repr(step, base)) for step in range(len(line))])
+        for base in (2, 3, 4)
     )
 
 

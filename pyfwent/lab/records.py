@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pyfwent.errors import InputError
+from pyfwent.lab.design import MAX_CELLS
 from pyfwent.lab.pauli import is_reversed, words
 from pyfwent.lab.source import PathLike, decode, listing, parse_json, read_text, reading
 from pyfwent.tensor import Array
 
 MAX_QUBITS = 12
-MAX_CELLS = 6**9  # settings times outcomes: complete counts of nine qubits
 MAX_SHOTS = 10**9 - 1  # in one setting: the most that NumPy's hypergeometric sampler takes
 SNIFF_BYTES = 2**16
 
@@ -153,10 +153,16 @@ def _collected(records: Iterator[Record], mirrored: bool) -> Counts:
     """Repeated settings and outcomes add up, as repeated runs do."""
     rows: dict[str, list[int]] = {}
     columns: dict[Any, int] = {}
+    qubits = None
     for given, pairs in records:
-        setting = given.strip().upper() if isinstance(given, str) else ""
+        setting = given if isinstance(given, str) and given in rows else checked_setting(given, qubits)
         if setting not in rows:
-            _check_setting(given, setting, next(iter(rows), setting), len(rows))
+            qubits = len(setting)
+            if qubits > MAX_QUBITS or (len(rows) + 1) * 2**qubits > MAX_CELLS:
+                raise InputError(
+                    f"these counts of {qubits} qubits are past the limit of {MAX_QUBITS} qubits, or of "
+                    f"{MAX_CELLS:,} settings times outcomes (complete counts of nine qubits)"
+                )
             rows[setting] = [0] * 2 ** len(setting)
         row = rows[setting]
         for outcome, count in pairs:
@@ -173,16 +179,14 @@ def _collected(records: Iterator[Record], mirrored: bool) -> Counts:
     return Counts(tuple(sorted(kept)), np.array([kept[setting] for setting in sorted(kept)]))
 
 
-def _check_setting(given: Any, setting: str, first: str, known: int) -> None:
+def checked_setting(given: Any, qubits: int | None) -> str:
+    """`given` in capitals, if it is a setting of that many qubits."""
+    setting = given.strip().upper() if isinstance(given, str) else ""
     if not _SETTING.fullmatch(setting):
         raise InputError(f"the setting {given!r} must have one of the letters X, Y, Z for each qubit")
-    if len(setting) != len(first):
-        raise InputError(f"the setting {setting} has {len(setting)} letters, but {first} has {len(first)}")
-    if len(setting) > MAX_QUBITS or (known + 1) * 2 ** len(setting) > MAX_CELLS:
-        raise InputError(
-            f"counts of {len(setting)} qubits are past the limits of {MAX_QUBITS} qubits and of "
-            f"{MAX_CELLS:,} settings times outcomes (complete counts of nine qubits)"
-        )
+    if qubits not in (None, len(setting)):
+        raise InputError(f"the setting {setting} has {len(setting)} letters, but there are {qubits} qubits")
+    return setting
 
 
 def _column(outcome: Any, setting: str, mirrored: bool) -> int:
@@ -199,7 +203,12 @@ def _column(outcome: Any, setting: str, mirrored: bool) -> int:
 def _count(count: Any, setting: str, outcome: Any) -> int:
     if isinstance(count, str) and re.fullmatch(r"\s*\+?\d{1,18}([.,]0{1,2})?\s*", count):
         return int(re.split("[.,]", count)[0])
-    if isinstance(count, numbers.Real) and not isinstance(count, bool) and count >= 0 and count % 1 == 0:
+    if (
+        isinstance(count, numbers.Real)
+        and not isinstance(count, bool)
+        and float(count) >= 0
+        and count % 1 == 0
+    ):
         return int(float(count))
     raise InputError(
         f"the count of {outcome} in the setting {setting} is {count!r}, but must be a whole number of shots, "
