@@ -109,11 +109,13 @@ class _Descents:
     def _shared(self, vectors: Array, matrices: Array) -> Array:
         """Each of `vectors` (m, a) times the one of `matrices` (P, a, b) that it descends on."""
         count, a, b = matrices.shape
+        if matrices.dtype == np.float32:
+            vectors = (vectors + 1 - 1).astype(np.float32)  # tiny entries would be subnormal, which is slow
         if len(vectors) == count * self.depth:
-            return (vectors.reshape(count, -1, a) @ matrices).reshape(-1, b)
-        padded = np.zeros((count * self.depth, a))
+            return (vectors.reshape(count, -1, a) @ matrices).reshape(-1, b).astype(float, copy=False)
+        padded = np.zeros((count * self.depth, a), vectors.dtype)
         padded[self.slots] = vectors
-        return (padded.reshape(count, -1, a) @ matrices).reshape(-1, b)[self.slots]
+        return (padded.reshape(count, -1, a) @ matrices).reshape(-1, b)[self.slots].astype(float, copy=False)
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from pyfwent.tensor import Array, Dims, Partition, block_dims, random_kets, to_b
 
 BATCH = 2**20  # entries in the largest array of a batch of descents
 NOISE = 1e-14  # rounding in a value, relative to the norm of the operator
+COARSE = 1e-5  # a precision, relative to that norm, for which single-precision tensors are enough
 
 
 def local_minima(
@@ -38,6 +39,7 @@ def search(
 ) -> list[Products]:
     """Like `local_minima`, and also descending from `starts`. It is cut short when `clock` expires."""
     given = {group.partition: group for group in starts}
+    single = len(operator) >= 128 and effort.precision > COARSE * np.linalg.norm(operator)
     found, best = [], math.inf
     for sizes, batch in _batches(dims, partitions, effort.restarts):
         orders = [np.argsort(block_dims(dims, partition), kind="stable") for partition in batch]
@@ -45,6 +47,7 @@ def search(
             tuple(partition[j] for j in order) for partition, order in zip(batch, orders, strict=True)
         ]
         tensors = to_tensor(_stacked([to_blocks(operator, dims, blocks) for blocks in reordered]), sizes)
+        tensors = tensors.astype(np.float32) if single else tensors
         count = effort.restarts + max(len(given.get(partition, ())) for partition in batch)
         kets = [random_kets(rng, len(batch) * count, d).reshape(len(batch), count, d) for d in sizes]
         for i, (partition, order) in enumerate(zip(batch, orders, strict=True)):

@@ -15,6 +15,7 @@ from pyfwent.tensor import Array, inner
 
 RIDGE = 1e-11  # keeps the Hessian definite when the atoms are linearly dependent
 MAX_FREE = 1500  # atoms whose weights move in one step
+MAX_NEW = 256  # those among them that have no weight yet
 
 
 def expectations(operator: Array, kets: Array) -> Array:
@@ -29,8 +30,9 @@ def corrected(weights: Array, values: Array, kets: Array, target: Array, clock: 
     The old weights come back if the clock expires first.
     """
     slope = values - weights @ values
-    urgency = np.where(weights > 0, np.abs(slope), -slope)
-    free = np.sort(np.argsort(-urgency[1:])[:MAX_FREE])
+    urgent = np.argsort(-np.where(weights > 0, np.abs(slope), -slope)[1:])
+    new = weights[1 + urgent] == 0
+    free = urgent[~new | (np.cumsum(new) <= MAX_NEW)][:MAX_FREE]
     moving = np.concatenate([[0], 1 + free])
     hessian = _hessian(kets[free], target)
     weights = weights.copy()
@@ -54,7 +56,8 @@ def _bounded_minimum(hessian: Array, slope: Array, start: Array, clock: Clock) -
     """The u = start + δ ≥ 0 that minimises slope·δ + δᵀ·hessian·δ/2.
 
     With hessian = LLᵀ, one factorisation serves every choice of the atoms held at zero: their multipliers
-    solve a non-negative least-squares problem in the columns of L⁻¹, of which few are needed.
+    solve a non-negative least-squares problem in the columns of L⁻¹, of which few are needed. If most
+    atoms are in doubt, the problem in u itself, on the columns of Lᵀ, is the cheaper one.
     """
     lower = scipy.linalg.cholesky(hessian.T, lower=True, overwrite_a=True, check_finite=False)
 
@@ -69,9 +72,14 @@ def _bounded_minimum(hessian: Array, slope: Array, start: Array, clock: Clock) -
             return start
         bounded |= (best < 0) | (start == 0)
         index = np.flatnonzero(bounded)
+        if 2 * len(index) > len(start):
+            return _nnls(lower.T, start @ lower - pull)
         columns = solve(np.equal.outer(index, np.arange(len(start))).T.astype(float))
-        right = pull - start[index] @ lower[index]
-        multipliers, _ = scipy.optimize.nnls(columns, right, maxiter=30 * len(start))
+        multipliers = _nnls(columns, pull - start[index] @ lower[index])
         best, held = start + solve(columns @ multipliers - pull, "T"), index[multipliers > 0]
     best[held] = 0
     return best.clip(0)
+
+
+def _nnls(matrix: Array, right: Array) -> Array:
+    return scipy.optimize.nnls(matrix, right, maxiter=30 * len(matrix))[0]
