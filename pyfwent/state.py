@@ -142,7 +142,7 @@ def _numeric(raw: Any) -> Array:
     if array.dtype.kind not in "iufc":
         raise InputError(f"a state holds numbers, but this array holds {array.dtype}")
     if array.ndim == 2 and 1 in array.shape:
-        array = array.ravel()
+        array = array.reshape(-1)
     if array.ndim not in (1, 2) or array.shape[0] != array.shape[-1] or len(array) < 2:
         raise InputError(f"the array has shape {array.shape}: not square, and not a ket of 2 or more entries")
     check_size(len(array))
