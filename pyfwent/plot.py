@@ -23,7 +23,7 @@ COLOURS = {Verdict.ENTANGLED: "#0072B2", Verdict.SEPARABLE: "#E69F00"}  # told a
 def convergence(
     results: Closest | Mapping[str, Closest], *, ratio: float = 0.2, ax: Axes | None = None
 ) -> Axes:
-    """r = g/f at each oracle call of `detect` or `closest_separable`, as in the paper's figure 2."""
+    """r = g/f at each oracle call of `detect` or `closest_separable`, clipped below at 10⁻³ (figure 2)."""
     ax = _axes(ax)
     for label, result in (results if isinstance(results, Mapping) else {"r": results}).items():
         r = result.history.r
