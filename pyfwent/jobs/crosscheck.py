@@ -87,7 +87,7 @@ class Comparison(Report):
                 + marks[r.agrees]
                 for r in self.runs.values()
             ),
-            *(f"{solver:10}did not run: {reason}" for solver, reason in self.skipped.items()),
+            *(f"{solver:10}no answer: {reason}" for solver, reason in self.skipped.items()),
         ]
 
 
@@ -122,7 +122,8 @@ def crosscheck(
             "julia": partial(_ours, "julia", rho, structure, options, refine),
             "original": partial(_original, rho, structure),
         }
-        runs, skipped = [], {}
+        runs: list[Run] = []
+        skipped = {}
         for done, (name, solver) in enumerate(solvers.items()):
             if clock.expired and runs:
                 skipped[name] = f"stopped by: {Stop.of(clock)}"

@@ -1,8 +1,7 @@
-# Runs the unmodified EntanglementDetection.jl for original.py: julia --project=... original.jl FOLDER
+# Runs the unmodified EntanglementDetection.jl for original.py. Each line of the input names a folder.
 #
-# FOLDER/state.bin holds the complex matrix by columns, and FOLDER/request.toml the task and its keywords.
-# The answer goes to FOLDER/reply.toml. Each task first runs for two iterations, so that `seconds` leaves
-# out compilation.
+# There, state.bin holds the complex matrix by columns, and request.toml the task and its keywords. The answer
+# goes to reply.toml. Each task first runs for two iterations, so that `seconds` leaves out compilation.
 import EntanglementDetection as ED
 import TOML
 using LinearAlgebra
@@ -30,16 +29,18 @@ function robustness(ρ, dims, k; deadline, options...)
     return (; found.ent_bound, found.sep_bound, seconds, late=seconds > timeout)
 end
 
-function main(folder)
+function answer(folder)
     request = TOML.parsefile(joinpath(folder, "request.toml"))
     dims = Tuple(request["dims"])
     ρ = read!(joinpath(folder, "state.bin"), Matrix{ComplexF64}(undef, prod(dims), prod(dims)))
     task = Dict("distance" => distance, "robustness" => robustness)[request["task"]]
     options = (Symbol(key) => value for (key, value) in request["options"])
     reply = task(Hermitian(ρ), dims, request["k"]; deadline=request["deadline"], options...)
-    open(joinpath(folder, "reply.toml"), "w") do file
+    partial = joinpath(folder, "partial.toml")
+    open(partial, "w") do file
         TOML.print(file, Dict(string(key) => value for (key, value) in pairs(reply)))
     end
+    mv(partial, joinpath(folder, "reply.toml"))
 end
 
-main(only(ARGS))
+foreach(answer, eachline(stdin))

@@ -12,13 +12,16 @@ import numpy as np
 
 from pyfwent.clock import Clock
 from pyfwent.errors import EngineError
-from pyfwent.solver.julia import package, process, settings
+from pyfwent.solver.julia import package, settings
+from pyfwent.solver.julia.process import Child
 from pyfwent.solver.julia.project import Project, SetupError
 from pyfwent.structure import Structure
 from pyfwent.tensor import Array, block_dims, to_blocks
 
 NAME = "EntanglementDetection"
 SHARE = 0.8  # of the time left, for its start and its iterations; the rest is for winding up
+
+_idle: dict[Project, Child] = {}
 
 
 def is_in(project: Project) -> bool:
@@ -63,9 +66,20 @@ def run(
     with tempfile.TemporaryDirectory() as folder:
         np.asarray(target, complex).T.tofile(Path(folder, "state.bin"))
         Path(folder, "request.toml").write_text("\n".join(request))
-        command = project.command("--startup-file=no", str(package.HERE / "original.jl"), folder)
-        if (done := process.run(command, clock, f"{NAME}.jl")) is None:
+        reply = Path(folder, "reply.toml")
+        server = _server(project)
+        server.send(folder)
+        if not server.wait(clock, f"{NAME}.jl", until=reply.exists):
             return None
-        if done.returncode != 0:
-            raise EngineError(f"{NAME}.jl failed in the project {project.path}: {process.complaint(done)}")
-        return tomllib.loads(Path(folder, "reply.toml").read_text())
+        if not reply.exists():
+            raise EngineError(f"{NAME}.jl failed in the project {project.path}: {server.complaint()}")
+        _idle[project] = server
+        return tomllib.loads(reply.read_text())
+
+
+def _server(project: Project) -> Child:
+    """The process of the last call if it is free, since a new one spends many seconds compiling."""
+    server = _idle.pop(project, None)
+    if server is not None and server.status is None:
+        return server
+    return Child(project.command("--startup-file=no", str(package.HERE / "original.jl")))

@@ -78,7 +78,8 @@ class Dedicated:
             self._started.set()
         while True:
             if self._jobs.empty():
-                idle()
+                with suppress(Exception):  # a Ctrl-C that Julia took for its own must not end this thread
+                    idle()
             else:
                 _fulfil(*self._jobs.get())
 

@@ -17,6 +17,7 @@ from pyfwent.errors import EngineError
 OLDEST_JULIA = (1, 10)
 FRANKWOLFE = "0.6"
 ADOPT = "pyfwent setup --julia EXE --project DIR"
+NEXT = ". Next: "
 
 
 class SetupError(EngineError):
@@ -27,7 +28,7 @@ class SetupError(EngineError):
         self.cause, self.command = cause, command
 
     def __str__(self) -> str:
-        return f"{self.cause}. Next: {self.command}"
+        return self.cause + NEXT + self.command
 
 
 @dataclass(frozen=True)

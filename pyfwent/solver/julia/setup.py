@@ -10,9 +10,10 @@ from dataclasses import replace
 from pyfwent.clock import Clock
 from pyfwent.errors import InputError
 from pyfwent.solver.julia import original as reference
-from pyfwent.solver.julia import package, process, settings
+from pyfwent.solver.julia import package, settings
 from pyfwent.solver.julia.doctor import Diagnosis, doctor
-from pyfwent.solver.julia.project import ADOPT, Project, SetupError, dotted
+from pyfwent.solver.julia.process import Child
+from pyfwent.solver.julia.project import ADOPT, NEXT, Project, SetupError, dotted
 
 PathLike = str | os.PathLike[str]
 
@@ -140,9 +141,10 @@ def _installed_original(engine: Project) -> Project:
 
 def _step(title: str, command: list[str], project: Project) -> None:
     print(f"pyfwent: {title} (minutes, the first time)", file=sys.stderr, flush=True)
+    child = Child(command, os.environ | project.environment)
     with Clock(None, None, "setup") as clock:
-        done = process.run(command, clock, title, os.environ | project.environment)
-    if done is None:
-        raise KeyboardInterrupt
-    if done.returncode != 0:
-        raise SetupError(f"{title} failed: {process.complaint(done)}", project.pkg("instantiate()"))
+        if not child.wait(clock, title):
+            raise KeyboardInterrupt
+    if child.status != 0:
+        cause, _, remedy = child.complaint().removeprefix("pyfwent: error: ").partition(NEXT)
+        raise SetupError(f"{title} failed: {cause}", remedy or project.pkg("instantiate()"))
