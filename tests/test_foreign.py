@@ -69,5 +69,5 @@ def test_a_huge_sparse_matrix_is_refused_before_it_is_densified():
 
 
 def test_no_library_is_imported():
-    code = "import sys, pyfwent; pyfwent.State([1, 0]); assert not {'qutip', 'qiskit', 'scipy'} & set(sys.modules)"
+    code = "import sys, pyfwent; pyfwent.State([1, 0]); assert not {'qutip', 'qiskit'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

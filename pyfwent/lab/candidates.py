@@ -17,6 +17,7 @@ from pyfwent.tensor import Array, Partition, block_order, partial_transpose
 MAX_WORK = 2**18  # entries in all the cones of `steadiest`: six qubits
 STEPS = 150
 RELAXATION = 1.7
+PENALTY = 6  # ADMM converged fastest from 3 to 10, on noisy W, GHZ and Dicke states
 
 
 def of_pair(state: State, structure: Structure) -> Iterator[Witness]:
@@ -60,7 +61,7 @@ def steadiest(state: State, structure: Structure, shots: Array, clock: Clock) ->
     variances = (1 - 0.8 * rho**2) / shots  # a term that never fluctuates still pays for its range
     variances.flat[0] = 0
     variances /= variances.mean()
-    penalty = 0.3 * cones / len(partitions)
+    penalty = PENALTY * cones / len(partitions)
     parts, duals = np.zeros((2, *swaps.shape), complex)
     for _ in range(STEPS):
         sums = (parts - duals).sum(axis=1)

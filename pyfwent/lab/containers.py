@@ -92,14 +92,14 @@ def json_arrays(document: Any) -> Arrays:
             for key, entry in value.items():
                 walk(entry, joined(name, key.strip()), depth + 1)
         elif isinstance(value, list) and value:
-            first = value
-            while isinstance(first, list) and first:
-                first = first[0]
-            if isinstance(first, dict) and not _is_number(first):
+            first, last = value, value
+            while isinstance(first, list) and isinstance(last, list) and first and last:
+                first, last = first[0], last[-1]
+            if _is_number(first) or _is_number(last):
+                arrays[name] = Stored.of(_numbers(value, name, pairs=not name.endswith("dims")))
+            elif isinstance(first, dict):
                 for number, entry in enumerate(value):
                     walk(entry, f"{name}[{number}]", depth + 1)
-            elif _is_number(first):
-                arrays[name] = Stored.of(_numbers(value, name, pairs=not name.endswith("dims")))
 
     walk(document, "", 0)
     return arrays

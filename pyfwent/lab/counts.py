@@ -76,7 +76,7 @@ def certify_counts(
     confidence: float = 0.99,
     bit_order: str = "left",
     witness: Witness | PathLike | None = None,
-    training: float = 0.3,
+    training: float = 0.4,
     engine: str = "auto",
     seed: int = 0,
     time_limit: float | None = 60.0,
@@ -156,7 +156,7 @@ def _given(witness: Any, design: Design, k: int | None, partition: PartitionLike
         witness = load_certificate(witness)
     if not isinstance(witness, Witness):
         raise InputError(
-            f"witness takes the .certificate of an entangled state, or its file, not a {type(witness).__name__}"
+            f"witness takes an entangled state's .certificate, or its file, not a {type(witness).__name__}"
         )
     if witness.structure.dims != design.dims:
         raise InputError(f"the witness has dims={witness.structure.dims}, but the counts have {design.dims}")

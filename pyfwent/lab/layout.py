@@ -35,7 +35,7 @@ def text_arrays(text: str) -> Arrays:
 
 def _meaning(table: Table, imaginary_first: bool) -> Numbers:
     numbers = table.numbers()
-    if table.labels and table.width <= 2 and pauli.are_labels(table.labels):
+    if table.width <= 2 and 2 * sum(pauli.are_labels([label]) for label in table.labels) > table.rows:
         return pauli.table_matrix(table.labels, numbers[:, 0])  # a second column holds error bars
     numbers = _without_indices(numbers)
     rows, columns = numbers.values.shape

@@ -12,6 +12,7 @@ from pyfwent.tensor import Array
 _REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _TERM = re.compile(rf"([-+]?)(?:({_REAL})(\*?j)?|j\*({_REAL})|j)(?:/({_REAL})(\*?j)?)?")
 _FRACTION = re.compile(r"\(([^()]*)\)/(\d+)")
+_BRACKETED = re.compile(r"\((?<!\S\()[\d.]+\)(?!\S)")
 _DECIMAL = re.compile(r"(?<![/\d.])(\d+|(?=\.\d))\.?(\d*)(?:e([-+]?\d{1,3}))?")
 _SPELLINGS = [
     ("`", re.compile(r"`+[\d.]*"), ""),  # Mathematica's mark of precision
@@ -83,8 +84,11 @@ def respelled(text: str) -> str:
 
 def parse(tokens: list[str]) -> list[complex]:
     """The values of `respelled` tokens without spaces. Raises `ValueError` with the first that is none."""
+    row = " ".join(tokens)
+    if "(" in row and (match := _BRACKETED.search(row)):  # a spreadsheet's way to write a negative number
+        raise ValueError(match[0])
     try:
-        if "_" not in "".join(tokens):  # Python would read 1_0 as ten
+        if "_" not in row:  # Python would read 1_0 as ten
             return list(map(complex, tokens))
     except ValueError:
         pass

@@ -80,6 +80,8 @@ def are_labels(labels: list[Any]) -> bool:
 
 def table_matrix(labels: list[str], column: Numbers) -> Numbers:
     """Σ ⟨P⟩ P / D. The errors of the table are spread evenly over the matrix, which keeps their norm."""
+    if odd := [label for label in labels if not are_labels([label])]:
+        raise InputError(f"{odd[0]!r} is no Pauli label such as 'XIZ'")
     labels = [label.strip().upper() for label in labels]
     n = len(labels[0])
     check_size(size := 2**n)

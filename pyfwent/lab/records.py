@@ -1,9 +1,10 @@
 """Counts of Pauli measurements, from a mapping or from a JSON or CSV file."""
 
 import csv
+import itertools
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,11 +23,10 @@ SNIFF_BYTES = 2**16
 _SETTING = re.compile(r"[XYZ]+", re.I)
 _JSON = re.compile(r"""["']\s*[XYZ]{2,}\s*["']\s*:\s*\{|"(?:setting|basis)"\s*:\s*"[XYZ]{2,}\"""", re.I)
 _CSV = re.compile(r"""(?:^|[,;\t| ])["']?[XYZ]{2,}["']?(?:$|[,;\t| ])""", re.I)
-_COLUMNS = {
-    "outcome": "outcome|bit|result|state",
-    "count": "count|shots|frequency|coincidence|^n$",
-}
+_BITS = re.compile("[01][01 ]*")
+_COLUMNS = ("outcome|bit|result|state", "count|shots|frequency|coincidence|^n$")
 
+Row = tuple[int, list[str]]  # a line's number and its cells
 Record = tuple[Any, Any]  # a setting, and its pairs of an outcome and a count
 
 
@@ -60,9 +60,14 @@ def is_counts_file(path: PathLike) -> bool:
         return False
     if "\0" in text or _is_json(text):
         return "\0" not in text and bool(_JSON.search(text))
+    if re.search(r"(?im)^[^\w\n]*(I[XYZ]+|[XYZ]+I)[IXYZ]*\W+\d", text):
+        return False
     rows = [line for line in text.split("\n") if _CSV.search(line) and not line.lstrip().startswith("#")]
-    whole = [line for line in rows if len(re.findall(r"(?<![-\w.])\d+(?:\.0+)?(?![\w.])", line)) >= 2]
-    return 2 * len(whole) > len(rows) and not re.search(r"(?im)^\W*(I[XYZ]+|[XYZ]+I)[IXYZ]*\W+\d", text)
+    whole = sum(len(re.findall(r"(?<![-\w.])\d+(?:\.0+)?(?![\w.])", line)) >= 2 for line in rows)
+    headed = re.search(
+        r"(?im)^(?=.*(outcome|bitstring)).*count|^[^\w\n]*\w*([^\w\n]+[XYZ]{2,}\b){4}|00\W+0+1\b", text
+    )
+    return 2 * whole > len(rows) or bool(rows and headed and (len(rows) > 1 or _CSV.search(headed[0])))
 
 
 def read_counts(counts_or_path: Any, bit_order: str = "left") -> Counts:
@@ -99,54 +104,77 @@ def _records(document: Any) -> Iterator[Record]:
 
 
 def _csv_records(text: str) -> Iterator[Record]:
-    """Rows of a setting, an outcome and a count; or of a setting and a count for each outcome."""
-    lines = text.split("\n")
-    data = (line for line in lines if _CSV.search(line) and re.search(r"\d\W+(\w+\W+)?\d", line))
-    sample = next((line for line in data if not line.lstrip().startswith("#")), None)
-    if sample is None:
+    """Rows of a setting, an outcome and a count; or a grid of settings against outcomes, either way round."""
+    rows = _csv_rows(text)
+    before: list[Row] = []
+    for first in rows:
+        if _is_data(first[1]):
+            break
+        before.append(first)
+    else:
         raise InputError("it holds no row with a setting such as XY, an outcome such as 01 and a count")
-    delimiter = next((sign for sign in ";\t,|" if sign in sample), " ")
-    header: list[str] = []
-    started = False
-    for number, row in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
-        cells = [cell.strip().strip("'") for cell in row]
-        filled = [cell for cell in cells if cell]
-        if not filled or filled[0].startswith("#") or cells == header:
-            continue
-        if not started and (len(filled) < 3 or not any(map(_SETTING.fullmatch, filled))):
-            header = cells
-            continue
-        try:
-            if not started:
-                started, (setting, outcome, counts) = True, _columns(header, cells)
-            if len(cells) <= max(setting, outcome or 0, *counts):
-                raise InputError(f"it has only {len(cells)} cells")
-            if outcome is None:
-                yield cells[setting], [(name, cells[column]) for column, name in counts.items()]
-            else:  # a spreadsheet drops leading zeros
-                yield cells[setting], [(cells[outcome].zfill(len(cells[setting])), cells[min(counts)])]
-        except InputError as error:
-            raise InputError(f"line {number} ({lines[number - 1].strip()[:40]!r}): {error}") from None
+    header = before.pop()[1] if before and len(before[-1][1]) > 1 else []
+    for number, cells in before:
+        if sum(map(str.isdecimal, cells)) > 1 and len(cells) == len(first[1]):
+            raise InputError(
+                f"line {number} ({', '.join(cells)[:40]!r}) looks like data, but is not understood"
+            )
+    read = _layout(header, *first)
+    for number, cells in itertools.chain([first], rows):
+        if cells != header:
+            if len(cells) < min(len(first[1]), len(header) or 3):
+                raise InputError(f"line {number} ({', '.join(cells)[:40]!r}) has only {len(cells)} cells")
+            yield from read(cells + [""] * len(header))
 
 
-def _columns(header: list[str], cells: list[str]) -> tuple[int, int | None, dict[int, str]]:
-    """The column of the setting, that of the outcome if any, and those of counts with their outcomes."""
-    setting = next(column for column, cell in enumerate(cells) if _SETTING.fullmatch(cell))
-    n = len(cells[setting])
-    bits = {column: name.zfill(n) for column, name in enumerate(header) if re.fullmatch("[01 ]+", name)}
-    if len(bits) > 1:
-        return setting, None, bits
-    outcome, count = (
-        [c for c, name in enumerate(header) if c != setting and re.search(_COLUMNS[kind], name, re.I)]
-        for kind in ("outcome", "count")
+def _csv_rows(text: str) -> Iterator[Row]:
+    lines = text.split("\n")
+    samples = list(itertools.islice(filter(_CSV.search, lines), 9))
+    delimiter = next(
+        (sign for sign in ";\t,|" if 2 * sum(sign in line for line in samples) > len(samples)), " "
     )
-    count = [column for column in count if "count" in header[column].lower()] or count
-    if len(outcome) == len(count) == 1 and outcome != count:
-        return setting, outcome[0], {count[0]: ""}
-    rest = [column for column, cell in enumerate(cells) if cell and column > setting]
-    if len(rest) == 2:
-        return setting, rest[0], {rest[1]: ""}
-    raise InputError("the columns are ambiguous; head them setting, outcome, count or setting, 00, 01, ...")
+    reader = csv.reader((line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.strip().strip("'") for cell in row]
+        if any(cells) and not cells[0].startswith("#"):
+            yield reader.line_num, cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    numeric = sum(cell[:1].isdecimal() for cell in cells)
+    has_setting = any(len(cell) > 1 and _SETTING.fullmatch(cell) for cell in cells)
+    return (has_setting and numeric > 0) or (
+        bool(_BITS.fullmatch(cells[0]))
+        and len(cells) > 2
+        and not all(map(_BITS.fullmatch, filter(None, cells)))
+    )
+
+
+def _layout(header: list[str], number: int, cells: list[str]) -> Callable[[list[str]], list[Record]]:
+    """How to read a row. An empty cell of a grid is zero, and spreadsheets drop leading zeros."""
+    if len(across := {c: name for c, name in enumerate(header) if _SETTING.fullmatch(name)}) > 1:
+        if len(across) + 1 < sum(map(bool, header)):
+            raise InputError(f"the header {', '.join(header)[:60]!r} has a cell that is no setting")
+        return lambda row: [(name, [(row[0].zfill(len(name)), row[c] or 0)]) for c, name in across.items()]
+    at = next((c for c, cell in enumerate(cells) if _SETTING.fullmatch(cell)), 0)
+    n = len(cells[at])
+    bits = {c: name.zfill(n) for c, name in enumerate(header) if _BITS.fullmatch(name)}
+    if len(set(bits.values())) == 2**n or (len(bits) > 1 and set(bits) == set(range(at + 1, len(cells)))):
+        return lambda row: [(row[at], [(name, row[c] or 0) for c, name in bits.items()])]
+    outcome, count = (
+        [c for c, name in enumerate(header) if c != at and re.search(pattern, name, re.I)]
+        for pattern in _COLUMNS
+    )
+    count = [c for c in count if "count" in header[c].lower()] or count
+    columns = [*outcome, *count]
+    if len(outcome) != 1 or len(set(columns)) != 2:
+        columns = [c for c, cell in enumerate(cells) if cell and c > at]
+    if len(columns) != 2 or sum(name[:1].isdecimal() for name in header) > 1:
+        raise InputError(
+            f"the columns are ambiguous at line {number} or the one before it; give each row a setting, an "
+            "outcome and a count, or head the columns setting, 00, 01, ..."
+        )
+    return lambda row: [(row[at], [(row[columns[0]].zfill(n) if row[columns[0]] else "", row[columns[1]])])]
 
 
 def _collected(records: Iterator[Record], mirrored: bool) -> Counts:
@@ -201,15 +229,16 @@ def _column(outcome: Any, setting: str, mirrored: bool) -> int:
 
 
 def _count(count: Any, setting: str, outcome: Any) -> int:
-    if isinstance(count, str) and re.fullmatch(r"\s*\+?\d{1,18}([.,]0{1,2})?\s*", count):
-        return int(re.split("[.,]", count)[0])
-    if (
-        isinstance(count, numbers.Real)
-        and not isinstance(count, bool)
-        and float(count) >= 0
-        and count % 1 == 0
+    if isinstance(count, str) and count.isdecimal():
+        return int(count)
+    # 1.000 may be a thousand, so only one or two decimals are taken without an exponent.
+    if isinstance(count, str) and re.fullmatch(
+        r"\+?\d+([.,]0{1,2}|([.,]\d*)?e\+?\d\d?)?", count.strip(), re.I
     ):
-        return int(float(count))
+        count = float(count.replace(",", "."))
+    is_number = isinstance(count, numbers.Real) and not isinstance(count, bool)
+    if is_number and count >= 0 and count % 1 == 0:
+        return int(count)
     raise InputError(
         f"the count of {outcome} in the setting {setting} is {count!r}, but must be a whole number of shots, "
         "without separators: probabilities and corrected counts carry no error bars"

@@ -1,6 +1,7 @@
 """What every reader shares: the size limits, decoding, and arrays that are listed before they are read."""
 
 import codecs
+import csv
 import json
 import math
 import os
@@ -88,7 +89,7 @@ def reading(path: PathLike) -> Iterator[Path]:
         yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (OSError, zipfile.BadZipFile, zlib.error, struct.error, *_DAMAGE) as error:
+    except (OSError, zipfile.BadZipFile, zlib.error, struct.error, csv.Error, *_DAMAGE) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or truncated ({error})"
         raise InputError(f"cannot read {path}: {cause}") from error
 

@@ -224,6 +224,10 @@ def _check_rows(found: list[Table], skipped: list[tuple[int, list[str], str]]) -
         if width in (None, len(tokens)) and 2 * numeric > len(tokens) and not is_label:
             position = tokens.index(culprit) + 1 if culprit in tokens else 1
             raise InputError(f"line {number}: entry {position} ({culprit[:40]!r}) is not a number")
+    for table in found:
+        short = largest and not largest.labels and largest.rows < largest.width > 2
+        if short and table.labels and table.width + 1 == width:
+            raise InputError(f"line {table.line}: entry 1 ({table.labels[0][:40]!r}) is not a number")
     for before, after in itertools.pairwise(found):
         adjacent = not after.heading and bool(before.labels) == bool(after.labels)
         if largest and adjacent and bool(after.labels) == bool(largest.labels):

@@ -10,12 +10,11 @@ import numpy as np
 
 from pyfwent.certificates.witness import Witness
 from pyfwent.clock import Clock
-from pyfwent.jobs.certify import certify
 from pyfwent.lab import candidates
 from pyfwent.lab.betting import Game
 from pyfwent.lab.design import Design, terms_of
 from pyfwent.lab.estimate import estimates
-from pyfwent.provers import spectral
+from pyfwent.provers import extension, spectral
 from pyfwent.provers.sealing import checked
 from pyfwent.solver.contract import Stop
 from pyfwent.solver.projection import Projector
@@ -23,9 +22,12 @@ from pyfwent.state import State
 from pyfwent.tensor import Array
 
 AMPLE = 100  # a forecast of log(1/p) past which a better witness is not worth the time
+WEAK = 30  # one below which the witness may be fitted to noise alone
 FINALISTS = 3
 MOST_CUTS = 32
 ENGINE_DIMENSION = 32
+LEVELS = 4
+LEVEL_SECONDS = 5  # the estimated cost of the largest symmetric extension that is tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,8 @@ def choose(design: Design, table: Array, shots: Array, projector: Projector, clo
     """The checked witness that the training `table` expects to be most significant on `shots` more."""
     structure, pooled = projector.structure, design.pooled(shots)
     guesses = estimates(design, table)
+    # The typical Frobenius error of the training estimate.
+    noise = math.sqrt(np.sum(1 / np.maximum(design.pooled(table.sum(axis=1)), 1)) / structure.dimension)
 
     def noise_ratio(witness: Witness) -> float:
         return witness.value / math.sqrt(
@@ -66,30 +70,26 @@ def choose(design: Design, table: Array, shots: Array, projector: Projector, clo
         # For one partition, no decomposable witness is negative unless an eigenvector's is.
         if (choices or len(structure.partitions) > 1) and all(choice.growth < AMPLE for choice in choices):
             choices += rated(candidates.steadiest(guess, structure, pooled, clock), guess, forecast)
-        if not choices and guess is guesses[-1]:
-            choices += rated(_beyond_transposes(guess, int(shots.min()), projector, clock), guess, forecast)
+        if number == 0 and all(c.growth < WEAK and c.witness.margin(guess.matrix) < noise for c in choices):
+            for witness in _beyond_transposes(guess, noise, projector, clock):
+                choices += rated(iter([witness]), guess, forecast)
+                if any(choice.growth > AMPLE for choice in choices):
+                    break
         for choice in sorted(choices, key=lambda choice: -choice.growth):
             if checked(choice.witness):
                 return choice
     return None
 
 
-def _beyond_transposes(state: State, shots: int, projector: Projector, clock: Clock) -> Iterator[Witness]:
-    """Bound entanglement, if the engine puts the state further from the separable ones than shots resolve."""
+def _beyond_transposes(state: State, noise: float, projector: Projector, clock: Clock) -> Iterator[Witness]:
+    """Symmetric extensions, for bound entanglement, if the engine puts the state beyond the shot noise."""
     structure = projector.structure
     if not 4 < structure.dimension <= ENGINE_DIMENSION or clock.expired:
         return
-    resolution = 2 / math.sqrt(shots * structure.dimension)
-    found = projector(state.matrix, clock.portion(0.3), tolerance=resolution, ratio=0.2)
-    if found.stop is Stop.RATIO and found.distance > resolution:
-        certificate = certify(
-            state,
-            k=structure.k,
-            partition=structure.fixed,
-            engine=projector.engine.name,
-            seed=projector.seed,
-            time_limit=min(clock.remaining, 60),
-            progress=False,
-        ).certificate
-        if isinstance(certificate, Witness):
-            yield certificate
+    found = projector(state.matrix, clock.portion(0.8), tolerance=noise, ratio=0.2)
+    if found.stop is Stop.RATIO and found.distance > noise:
+        for level in itertools.islice(extension.levels(structure), LEVELS):
+            cost = level.cost(accuracy := min(noise / 10, extension.COARSE))
+            if cost.seconds > LEVEL_SECONDS or not cost.fits(clock):
+                return
+            yield level.witness(state, accuracy, clock)

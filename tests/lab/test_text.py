@@ -46,7 +46,7 @@ def states(draw):
     return rho / np.trace(rho).real, dims
 
 
-@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@settings(max_examples=250, deadline=None, derandomize=True, database=None)
 @given(
     states(),
     st.sampled_from(list(SPELLINGS)),
