@@ -26,7 +26,10 @@ function step!(set::CorrectiveActiveSet, γ::Real, from::Point, to::Point)
     return set
 end
 
-FrankWolfe.active_set_update!(set::CorrectiveActiveSet, γ, atom, renorm=true, i=nothing; _...) = step!(set, γ, set.x, atom)
+function FrankWolfe.active_set_update!(set::CorrectiveActiveSet, γ, atom, renorm=true, i=nothing; _...)
+    return step!(set, γ, set.x, atom)
+end
+
 FrankWolfe.active_set_initialize!(set::CorrectiveActiveSet, atom) = step!(set, 1.0, set.x, atom)
 FrankWolfe.find_atom(set::CorrectiveActiveSet, atom) = index(set.x, atom)
 

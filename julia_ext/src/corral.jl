@@ -2,6 +2,7 @@
 # far as the weights stay non-negative. Repeated, and with waiting atoms let in, it is Wolfe's algorithm.
 
 const ENTRY = 1e-2  # an atom enters if its own gap is this share of the gap before the correction
+const RIDGE = 1e-14  # near the rounding of a Gram matrix; with more, redundant atoms pile up
 
 """
 The atoms `members` of a mixture, with the lower Cholesky factor of their Gram matrix plus `ridge` · I.
@@ -14,9 +15,9 @@ mutable struct Corral
     ridge::Float64
 end
 
-Corral() = Corral(Int[], zeros(0, 0), 1e-14)
+Corral() = Corral(Int[], zeros(0, 0), RIDGE)
 
-factor(corral::Corral) = LowerTriangular(view(corral.storage, eachindex(corral.members), eachindex(corral.members)))
+factor((; storage, members)::Corral) = LowerTriangular(view(storage, eachindex(members), eachindex(members)))
 
 "Factorise from scratch, with the least ridge that succeeds."
 function factorise!(corral::Corral, x::Mixture)
@@ -112,6 +113,9 @@ end
 function correct!(corral::Corral, x::Mixture, cancelled)
     if isempty(corral.members)
         append!(corral.members, findall(>(0), x.weights))
+        factorise!(corral, x)
+    elseif corral.ridge > RIDGE  # the atoms that needed it may have left
+        corral.ridge = RIDGE
         factorise!(corral, x)
     end
     # The scores of members follow from the linear system. The others need their Gram columns.

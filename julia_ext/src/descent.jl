@@ -24,7 +24,7 @@ end
 
 Descent(split::Int, factors::Factors{T}) where {T} = Descent{T}(split, factors, Inf, Inf)
 
-"The matrix `X`, in `buffer`, with tr(Λ (A ⊗ B)) = vec(to_real(A))' X vec(to_real(B)) across the cut of `split`."
+"`X`, in `buffer`, with tr(Λ (A ⊗ B)) = vec(to_real(A))' X vec(to_real(B)) across the cut of `split`."
 function realign!(buffer::Vector, Λ::Matrix, split::Split)
     near, far = map(half -> sort(half.offsets), split.halves)
     at = 0
@@ -35,7 +35,7 @@ function realign!(buffer::Vector, Λ::Matrix, split::Split)
 end
 
 "Run the descents of `batch`, whose splits all have the cut that `X` is realigned across."
-function descend!(batch::Vector{Descent{T}}, X::Matrix{T}, splits::Vector{Split}, patience::Patience) where {T}
+function descend!(batch::Vector{Descent{T}}, X::Matrix{T}, splits::Vector{Split}, patience) where {T}
     work = Workspace{T}(isqrt(maximum(size(X))))
     columns = map(n -> Matrix{T}(undef, n, length(batch)), size(X))
     live = copy(batch)

@@ -17,8 +17,8 @@ end
 Base.eltype(::Type{Mixture}) = Float64
 
 function Mixture(target::Matrix{ComplexF64}, atoms::Vector{Atom{Float64}}, weights::Vector{Float64})
-    overlaps = expectations(target, atoms)
-    return refresh!(Mixture(target, similar(target), copy(atoms), copy(weights), zero(weights), overlaps, 0.0))
+    scores, overlaps = zero(weights), expectations(target, atoms)
+    return refresh!(Mixture(target, similar(target), copy(atoms), copy(weights), scores, overlaps, 0.0))
 end
 
 "⟨M, a⟩ for each of `atoms`."

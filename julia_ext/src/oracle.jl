@@ -29,21 +29,27 @@ SeparableLMO(dims; options...) = SeparableLMO{Float64}(dims; options...)
 
 function SeparableLMO{T}(dims; k=nothing, partition=nothing, options...) where {T}
     n = length(dims)
-    n >= 2 && all(>=(2), dims) || throw(ArgumentError("dims=$dims needs two or more entries, each at least 2"))
+    n >= 2 && all(>=(2), dims) || throw(ArgumentError("dims=$dims needs two or more entries, none below 2"))
     if partition === nothing
         2 <= something(k, n) <= n || throw(ArgumentError("k=$k must lie between 2 and the $n parties"))
         return SeparableLMO{T}(collect(Int, dims), set_partitions(n, Int(something(k, n))); options...)
     end
     blocks = [sort(collect(Int, block)) for block in partition]
     length(blocks) >= 2 && !any(isempty, blocks) && sort(reduce(vcat, blocks)) == 1:n ||
-        throw(ArgumentError("partition=$partition must place each of the parties 1:$n in one of two or more blocks"))
+        throw(ArgumentError("partition=$partition must split the parties 1:$n into two or more blocks"))
     something(k, length(blocks)) == length(blocks) ||
         throw(ArgumentError("k=$k contradicts a partition of $(length(blocks)) blocks"))
     return SeparableLMO{T}(collect(Int, dims), [blocks]; options...)
 end
 
-function SeparableLMO{T}(dims::Vector{Int}, partitions::Vector{Partition}; restarts=32, sweeps=200, seed=0) where {T}
-    min(restarts, sweeps) >= 1 || throw(ArgumentError("restarts=$restarts and sweeps=$sweeps must be positive"))
+function SeparableLMO{T}(
+    dims::Vector{Int},
+    partitions::Vector{Partition};
+    restarts=32,
+    sweeps=200,
+    seed=0,
+) where {T}
+    min(restarts, sweeps) >= 1 || throw(ArgumentError("restarts=$restarts or sweeps=$sweeps is below 1"))
     splits = [Split(dims, partition) for partition in partitions]
     return SeparableLMO{T}(prod(dims), splits, map(cut, splits), restarts, sweeps, Xoshiro(seed), [], [])
 end
@@ -60,14 +66,28 @@ I/D as an [`Atom`](@ref). It is separable, and the best place to start.
 maximally_mixed(lmo::SeparableLMO{T}) where {T} = Atom{T}(lmo.dimension, 0, [], [], [])
 
 function Atom(lmo::SeparableLMO{T}, split::Int, factors::Factors{T}) where {T}
-    (; partition) = lmo.splits[split]
+    (; partition, sizes) = lmo.splits[split]
+    map(length, factors) == sizes || throw(DimensionMismatch("the factors must have the lengths $sizes"))
     return Atom{T}(lmo.dimension, split, partition, factors, product_ket(lmo.splits[split], factors))
 end
 
-function FrankWolfe.compute_extreme_point(lmo::SeparableLMO{T}, direction::AbstractMatrix{<:Real}; _...) where {T}
-    size(direction) == (lmo.dimension, lmo.dimension) ||
-        throw(DimensionMismatch("the direction has size $(size(direction)), but the dimension is $(lmo.dimension)"))
-    all(isfinite, direction) || throw(ArgumentError("the direction has entries that are NaN or infinite"))
+function check(lmo::SeparableLMO, M::AbstractMatrix, name::String)
+    size(M) == (lmo.dimension, lmo.dimension) ||
+        throw(DimensionMismatch("$name has size $(size(M)), but the dimension is $(lmo.dimension)"))
+    all(isfinite, M) || throw(ArgumentError("$name has entries that are NaN or infinite"))
+    return nothing
+end
+
+"Whether `atom` is a product that `lmo` could have returned."
+function owns(lmo::SeparableLMO, atom::Atom)
+    atom.split in eachindex(lmo.splits) || return false
+    (; partition, sizes) = lmo.splits[atom.split]
+    return atom.partition == partition && map(length, atom.factors) == sizes
+end
+
+function FrankWolfe.compute_extreme_point(lmo::SeparableLMO{T}, direction::AbstractMatrix; _...) where {T}
+    eltype(direction) <: Real || throw(ArgumentError("the direction must be real: pass to_real(Λ)"))
+    check(lmo, direction, "the direction")
     Λ = Matrix{Complex{T}}(from_real(direction / max(norm(direction), floatmin(T))))
     patience = Patience(lmo.sweeps, zero(T), zero(T), 4 * eps(T), Returns(false))
     best = only(search(lmo, Λ, lmo.recent, eachindex(lmo.splits), lmo.restarts, patience, 1))
@@ -80,7 +100,7 @@ end
 The `count` lowest ends of descents, lowest first: one from each of `starts`, and `restarts` from random kets
 for each of the splits `chosen`. Splits with the same cut share one realigned matrix.
 """
-function search(lmo::SeparableLMO{T}, Λ::Matrix, starts, chosen, restarts::Int, patience::Patience, count::Int) where {T}
+function search(lmo::SeparableLMO{T}, Λ, starts, chosen, restarts::Int, patience, count::Int) where {T}
     cuts = unique!([Int[lmo.cuts[atom.split] for atom in starts]; lmo.cuts[chosen]])
     seeds = rand(lmo.rng, UInt64, length(cuts))
     parallel = (length(starts) + restarts * length(chosen)) * lmo.dimension >= PARALLEL_FROM
@@ -109,7 +129,7 @@ end
 
 lowest(descents::Vector{<:Descent}, count::Int) = first(sort!(descents; by=descent -> descent.value), count)
 
-random_ket(rng::Xoshiro, ::Type{T}, d::Int) where {T} = normalize!(Complex{T}[randn(rng, ComplexF64) for _ in 1:d])
+random_ket(rng, ::Type{T}, d::Int) where {T} = normalize!(Complex{T}[randn(rng, ComplexF64) for _ in 1:d])
 
 "Call `job(i, worker)` for `i in 1:count`, on `workers` tasks; with none, on this task as worker 1."
 function share_out(job, count::Int, workers::Int)

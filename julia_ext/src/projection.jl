@@ -4,7 +4,8 @@ const ALGORITHMS = (:blended_pairwise, :pairwise, :away, :vanilla)
 @enum Stop RUNNING RATIO CONVERGED STALLED ITERATIONS CANCELLED
 
 """
-    Options(; tolerance=1e-7, ratio=0, max_iterations=10_000, algorithm=:blended_pairwise, lazy=true, correction=true)
+    Options(; tolerance=1e-7, ratio=0, max_iterations=10_000, algorithm=:blended_pairwise, lazy=true,
+            correction=true)
 
 With d = ‖σ − ρ‖, f = d²/2 and the gap g, a projection stops at d ≤ `tolerance`; at g < `ratio` · f if `ratio`
 is positive, and otherwise at g/d ≤ `tolerance`; or after `max_iterations` oracle calls. `algorithm` is one of
@@ -46,7 +47,8 @@ function FrankWolfe.compute_extreme_point(referee::Referee, ::Gradient; _...)
     # A lazy algorithm asks again at the same iterate after lowering its estimate.
     known = set.steps == 0 && referee.repeats < 4
     # Vanilla Frank-Wolfe has no lazy mode of its own: an atom at hand with half the last gap will do.
-    at_hand = options.lazy && options.algorithm == :vanilla && set.steps > 0 && local_gap(set.x) >= last(referee.g) / 2
+    lazy_vanilla = options.lazy && options.algorithm == :vanilla
+    at_hand = lazy_vanilla && set.steps > 0 && local_gap(set.x) >= last(referee.g) / 2
     referee.stop != RUNNING || known || at_hand || examine!(referee)
     referee.repeats += 1
     return set.atoms[argmin(set.x.scores)]
@@ -58,7 +60,7 @@ wanted(set::CorrectiveActiveSet) = set.correction ? CANDIDATES : 1
 
 "One oracle call at the iterate: record f and g, and decide whether to stop."
 function examine!(referee::Referee)
-    (; set, options) = referee
+    (; lmo, set, options) = referee
     set.steps > 0 && refresh!(set.x)
     f = set.x.objective
     distance = sqrt(2f)
@@ -85,7 +87,7 @@ function examine!(referee::Referee)
         referee.idle >= IDLE_CALLS ? STALLED : RUNNING
     end
     set.steps, set.frozen, referee.repeats = 0, referee.stop != RUNNING, 0
-    set.frozen || offer!(set.x, [Atom(referee.lmo, d.split, d.factors) for d in found], [d.value for d in found])
+    set.frozen || offer!(set.x, [Atom(lmo, d.split, d.factors) for d in found], [d.value for d in found])
     return referee
 end
 
@@ -108,7 +110,8 @@ function explore(referee::Referee, goal::Float64, thorough::Bool)
     distance = max(sqrt(2 * x.objective), floatmin())
     precision = clamp(goal / distance, (thorough ? (1e-3, 1e-2) : (1e-2, 3e-2))...)
     sweeps = thorough ? 5 * lmo.sweeps : cld(lmo.sweeps, 4)
-    patience = Patience(sweeps, level(x), precision, max(precision * goal, 4 * eps() * distance), set.cancelled)
+    least = max(precision * goal, 4 * eps() * distance)
+    patience = Patience(sweeps, level(x), precision, least, set.cancelled)
     found = search(lmo, x.residual, starts, chosen, restarts, patience, wanted(set))
     return filter!(descent -> descent.value < patience.level, found)
 end
@@ -144,7 +147,7 @@ end
 Minimise ‖σ − ρ‖ over the states of `lmo`, for a Hermitian matrix `ρ` of trace one. Returns
 `(; atoms, weights, distance, gap, stop, f, g)`, where `f` and `g` have one entry for each oracle call.
 
-`atoms` and `weights` are a warm start, from an earlier result with the same partitions; the first atom is I/D.
+`atoms` and `weights` are a warm start, from an earlier result with the same partitions.
 `cancelled()` is polled from any thread, and once true it must stay so. `report(calls, distance, gap, atoms)`
 follows each oracle call.
 """
@@ -157,13 +160,12 @@ function project(
     cancelled=Returns(false),
     report=Returns(nothing),
 )
-    options.algorithm in ALGORITHMS || throw(ArgumentError("algorithm=$(options.algorithm) is none of $ALGORITHMS"))
-    size(ρ) == (lmo.dimension, lmo.dimension) ||
-        throw(DimensionMismatch("ρ has size $(size(ρ)), but the dimension is $(lmo.dimension)"))
-    length(atoms) == length(weights) && ismixed(first(atoms)) ||
-        throw(ArgumentError("a warm start has one weight for each atom, and I/D first"))
+    options.algorithm in ALGORITHMS || throw(ArgumentError("the algorithm must be one of $ALGORITHMS"))
+    check(lmo, ρ, "ρ")
+    length(atoms) == length(weights) && ismixed(atoms[1]) && all(atom -> owns(lmo, atom), atoms[2:end]) ||
+        throw(ArgumentError("a warm start needs I/D, then atoms of this oracle, and one weight for each"))
     x = Mixture(convert(Matrix{ComplexF64}, ρ), atoms, weights)
-    isfinite(x.objective) || throw(ArgumentError("ρ or the warm start has entries that are NaN or infinite"))
+    isfinite(x.objective) || throw(ArgumentError("the warm start has entries that are NaN or infinite"))
     set = CorrectiveActiveSet(x, options.correction, cancelled)
     if length(atoms) > 1 && sqrt(2 * x.objective) > options.tolerance && !cancelled()
         step!(set, 0.0, x, x)  # the weights of a warm start were chosen for another target

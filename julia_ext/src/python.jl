@@ -36,7 +36,7 @@ __init__() = global mailbox = Int(pointer(REQUEST))
 """
     solve()
 
-[`project`](@ref), for the arrays whose addresses are at `mailbox`. Parties, blocks, partitions and `algorithm` count from 0.
+[`project`](@ref), for the arrays whose addresses are at `mailbox`. All indices in them count from 0.
 
 - `target`: the complex matrix, by columns.
 - `integers`: n parties, p partitions, m kets, `max_iterations`, `seed`, `algorithm`, `lazy`, `correction`;

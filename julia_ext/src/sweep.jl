@@ -4,7 +4,7 @@
 const EIGEN_STEPS = 4  # the other factors move too, so an exact eigenvector would be wasted
 const BLAS_FROM = 12  # below this dimension a plain loop beats the call
 
-"Buffers for a half of dimension `n` whose largest block has dimension `d`."
+"Buffers for a half of dimension up to `n`."
 struct Workspace{T}
     operator::Vector{Complex{T}}
     remainders::NTuple{2,Vector{Complex{T}}}
@@ -149,7 +149,7 @@ function apply!(y::Vector, M::Vector, x::Vector, d::Int)
     else
         @inbounds for j in 1:d
             total = zero(eltype(y))
-            for i in 1:d
+            @simd for i in 1:d
                 total = muladd(conj(M[i+d*(j-1)]), x[i], total)
             end
             y[j] = total
