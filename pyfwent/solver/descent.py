@@ -12,8 +12,8 @@ from pyfwent.solver.blocks import block
 from pyfwent.tensor import Array, Dims
 
 SLACK = 0.02  # the share of the gap that a descent may leave untaken
-STRIDE = 1.5  # over-relaxation: along a flat valley it saves most of the sweeps
 HORIZON = 30  # sweeps for which a descent is expected to keep its present pace
+STRIDE = 1.5  # over-relaxation: along a flat valley it saves most of the sweeps
 PLAIN = 3  # sweeps before it sets in
 EXACT = 16  # one sweep in so many takes exact steps
 

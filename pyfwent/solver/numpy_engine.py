@@ -13,9 +13,10 @@ from pyfwent.solver.descent import Effort
 from pyfwent.solver.oracle import NOISE, distinct, search
 from pyfwent.solver.weights import corrected, expectations
 from pyfwent.structure import Structure
-from pyfwent.tensor import Array
+from pyfwent.tensor import Array, block_dims
 
 RECENT = 32  # partitions in a quick call
+RESTARTS = 256  # of a thorough call, shared among the partitions; a quick one takes a tenth
 WARM = 48  # active atoms that a quick call descends from; a thorough one takes ten times as many
 PROMISING = 0.2  # a new atom's own gap is at least this share of the largest
 TWINS = 0.98  # of two new atoms with a larger overlap, only the better one is kept
@@ -90,6 +91,9 @@ class _Oracle:
         self.structure, self.options, self.clock = structure, options, clock
         self.rng = np.random.default_rng(options.seed)
         self.promise = dict.fromkeys(structure.partitions, math.inf)  # the gap last seen in each
+        # A descent costs the square of its largest block, where the start matters least.
+        largest = max(max(block_dims(structure.dims, partition)) for partition in structure.partitions)
+        self.restarts = min(RESTARTS, 2**22 // largest**2)
         self.gap = math.inf  # of the last call that ran to its end
 
     def judge(self, point: _Iterate, *, everywhere: bool) -> tuple[float, list[Products], Stop | None]:
@@ -118,7 +122,8 @@ class _Oracle:
         enough = (self.options.ratio * point.distance / 2 or self.options.tolerance) * point.distance
         precision = max(enough / 100, NOISE * point.distance)
         count = len(partitions)
-        restarts, sweeps = (256 // count + 24, 200) if thorough else (24 // count + 2, 12)
+        share = self.restarts // count
+        restarts, sweeps = (share + 24, 200) if thorough else (share // 10 + 2, 12)
         warm = (10 * WARM if thorough else WARM) // count + 1
         starts = [group.take(self.rng.permutation(len(group))[:warm]) for group in point.active.groups]
         effort = Effort(restarts, sweeps, precision, point.level)

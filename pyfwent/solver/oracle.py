@@ -37,7 +37,10 @@ def search(
     clock: Clock,
     starts: Sequence[Products] = (),
 ) -> list[Products]:
-    """Like `local_minima`, and also descending from `starts`. It is cut short when `clock` expires."""
+    """Like `local_minima`, and also descending from `starts`. It is cut short when `clock` expires.
+
+    Otherwise each partition gets at least `effort.restarts` random descents besides those from `starts`.
+    """
     given = {group.partition: group for group in starts}
     single = len(operator) >= 128 and effort.precision > COARSE * np.linalg.norm(operator)
     found, best = [], math.inf
