@@ -29,10 +29,8 @@ def measure(name: str, qubits: int, path: Path, job: Callable[[Path], object]) -
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     size = path.stat().st_size / 1e6
-    print(
-        f"| {name} | {qubits} | {size:.2f} | {seconds:.2f} | {seconds / size:.3f} | {peak:.0f} | {peak / size:.1f} |",
-        flush=True,
-    )
+    cells = f"{size:.2f} | {seconds:.2f} | {seconds / size:.3f} | {peak:.0f} | {peak / size:.1f}"
+    print(f"| {name} | {qubits} | {cells} |", flush=True)
 
 
 def main() -> None:

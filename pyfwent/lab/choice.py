@@ -1,5 +1,6 @@
 """Which of a file's arrays is the state: keys, stacks, real and imaginary parts, and stored dimensions."""
 
+import math
 import re
 from typing import Any
 
@@ -23,9 +24,7 @@ def choose(arrays: Arrays, key: Key) -> tuple[Numbers, Dims | None]:
     if isinstance(key, bool) or not isinstance(key, str | int | np.integer | None):
         raise InputError(f"key is the name of an array or its number in a stack, not {key!r}")
     states = {name: stored for name, stored in arrays.items() if name.rpartition("/")[2] != "dims"}
-    states = _paired(
-        {name: stored for name, stored in states.items() if np.prod(stored.shape, dtype=float) > 1}
-    )
+    states = _paired({name: stored for name, stored in states.items() if math.prod(stored.shape) > 1})
     if not states:
         raise InputError("it holds no array of two or more numbers")
     offer = listing([_described(name, stored) for name, stored in states.items()])
@@ -119,7 +118,7 @@ def _dims(arrays: Arrays, name: str) -> Dims | None:
     path = name.split("/")
     for depth in range(len(path), -1, -1):
         stored = arrays.get("/".join([*path[:depth], "dims"]))
-        if stored is not None and 1 < np.prod(stored.shape, dtype=float) <= MAX_PARTIES:
+        if stored is not None and 1 < math.prod(stored.shape) <= MAX_PARTIES:
             values = np.squeeze(stored.read(()).values)
             values = values[0] if values.ndim == 2 else values  # QuTiP lists those of rows and of columns
             return tuple(int(d.real) if d == int(d.real) else d for d in values.tolist())

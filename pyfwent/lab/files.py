@@ -27,6 +27,7 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY = {".npy": "NumPy", ".npz": "NumPy", ".h5": "HDF5", ".hdf5": "HDF5"}
 
 
+@np.errstate(over="ignore", invalid="ignore")  # State names the entries that are not finite
 def load(
     path: PathLike,
     dims: Sequence[int] | None = None,

@@ -1,100 +1,133 @@
-"""MATLAB's v5 format (`save -v6` and `-v7`), through SciPy, which trusts every size that a file claims."""
+"""MATLAB's v5 format (`save -v6` and `-v7`).
 
-import io
+SciPy's reader allocates whatever size a file claims, and a damaged cell array can crash it.
+"""
+
 import math
 import struct
 import zlib
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 
 from pyfwent.errors import InputError
 from pyfwent.lab.containers import joined, sparse
-from pyfwent.lab.source import MAX_FILE_BYTES, Arrays, Stored, check_bytes, check_depth, check_entries
+from pyfwent.lab.source import MAX_FILE_BYTES, Arrays, Stored, check_bytes, check_depth
+from pyfwent.tensor import Array, Dims
 
 HEADER_BYTES = 128
-INT32, MATRIX, COMPRESSED = 5, 14, 15  # types of data elements
-LAST_TYPE, UNUSED_TYPES = 18, (8, 10, 11)
-CELL, STRUCT, SPARSE, NUMERIC = 1, 2, 5, range(6, 16)  # classes of arrays
 PEEK_BYTES = 512  # enough for an array's class, shape and name
+MATRIX, COMPRESSED = 14, 15  # types of data elements
+NUMBERS = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+    16: "u1",
+}
+CELL, STRUCT, SPARSE, NUMERIC = 1, 2, 5, range(6, 16)  # classes of arrays
+COMPLEX = 0x800
+
+Element = tuple[int, memoryview]
 
 
 def matlab_arrays(file: Path) -> Arrays:
-    """Plain arrays are read only when chosen. Cells and structs have to be read to be listed."""
     data = memoryview(file.read_bytes())
-    header = bytes(data[:HEADER_BYTES])
-    order = "<" if header[-2:] == b"IM" else ">"
-    arrays, unpacked = Arrays(), 0
-
-    def inflated(kind: int, body: memoryview, limit: int) -> bytes:
+    reader = _Reader("<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">")
+    for kind, body in reader.elements(data[HEADER_BYTES:]):
         if kind == COMPRESSED:
-            return zlib.decompressobj().decompress(body, limit)
-        return struct.pack(order + "II", kind, len(body)) + body[:limit]
-
-    def read(kind: int, body: memoryview, size: int, name: str) -> Any:
-        nonlocal unpacked
-        check_bytes(unpacked := unpacked + size, MAX_FILE_BYTES)
-        element = inflated(kind, body, size + 8)
-        _check_claims(memoryview(element), order, 0)
-        return scipy.io.loadmat(io.BytesIO(header + element))[name]
-
-    for kind, body in _elements(data[HEADER_BYTES:], order):
-        start = memoryview(inflated(kind, body, PEEK_BYTES))
-        parts = _elements(start[8:], order)
-        array_class = struct.unpack_from(order + "I", next(parts, (0, b""))[1])[0] & 0xFF
-        if array_class not in (CELL, STRUCT, SPARSE, *NUMERIC):
-            continue
-        shape = tuple(np.frombuffer(next(parts, (0, b""))[1], order + "i4").tolist())
-        name = bytes(next(parts, (0, b""))[1]).decode("latin-1")
-        load = partial(read, kind, body, struct.unpack_from(order + "II", start)[1], name)
-        if name and array_class in NUMERIC:
-            arrays[name] = Stored.whole(shape, load, stacked_last=True)
-        elif name:
-            _walk(load(), name, arrays)
-    return arrays
+            start = memoryview(zlib.decompressobj().decompress(body, PEEK_BYTES))
+            size = struct.unpack_from(reader.order + "II", start)[1]
+            reader.walk(start[8:], cache(partial(reader.inflated, body, size)), None, 0)
+        elif kind == MATRIX:
+            reader.walk(body, body.toreadonly, None, 0)
+    return reader.arrays
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    position = 0
-    while position + 8 <= len(data):
-        kind, size = struct.unpack_from(order + "II", data, position)
-        start, step = position + 8, 8 + size + (0 if kind == COMPRESSED else -size % 8)
-        if kind >> 16:  # up to four bytes share a word with their type
-            kind, size, start, step = kind & 0xFFFF, kind >> 16, position + 4, 8
-        if start + size > len(data) or not 0 < kind <= LAST_TYPE or kind in UNUSED_TYPES:
-            raise InputError(f"it is truncated or damaged: an element of type {kind} claims {size:,} bytes")
-        yield kind, data[start : start + size]
-        position += step
+class _Reader:
+    def __init__(self, order: str) -> None:
+        self.order, self.arrays, self.unpacked = order, Arrays(), 0
+
+    def walk(self, start: memoryview, whole: Callable[[], memoryview], name: str | None, depth: int) -> None:
+        """List one array from its `start`. A plain one is unpacked only when it is chosen."""
+        check_depth(depth)
+        header = self.elements(start)
+        flags = int(self.numbers(header)[0]) if start else 0
+        if (array_class := flags & 0xFF) not in (CELL, STRUCT, SPARSE, *NUMERIC):
+            return
+        shape, own_name = tuple(self.numbers(header).tolist()), _text(self.numbers(header))
+        if not (name := name or own_name):  # MATLAB's own bookkeeping
+            return
+
+        def content() -> Iterator[Element]:
+            return iter(list(self.elements(whole()))[3:])
+
+        if array_class in NUMERIC:
+            self.arrays[name] = Stored.whole(shape, lambda: self.dense(content(), flags, shape), True)
+        elif array_class == SPARSE:
+            self.arrays[name] = Stored.whole(shape, lambda: self.sparse(content(), flags, shape))
+        else:
+            parts, fields = content(), [""]
+            if array_class == STRUCT:
+                length, letters = int(self.numbers(parts)[0]), self.numbers(parts)
+                fields = list(map(_text, letters.reshape(-1, max(length, 1))))
+            if len(members := list(parts)) != math.prod(shape) * len(fields):
+                raise InputError(f"{name} claims the shape {shape}, but holds {len(members):,} entries")
+            for position, (_, body) in enumerate(members):
+                number, field = divmod(position, len(fields))
+                inner = name if array_class == STRUCT and math.prod(shape) == 1 else f"{name}[{number}]"
+                self.walk(body, body.toreadonly, joined(inner, fields[field]).rstrip("/"), depth + 1)
+
+    def dense(self, parts: Iterator[Element], flags: int, shape: Dims) -> Array:
+        if (values := self.values(parts, flags)).size != math.prod(shape):
+            raise InputError(f"it claims an array of shape {shape}, but holds {values.size:,} numbers")
+        return values.reshape(shape, order="F")
+
+    def sparse(self, parts: Iterator[Element], flags: int, shape: Dims) -> Array:
+        rows, starts = self.numbers(parts).astype(int), self.numbers(parts).astype(int)
+        values = self.values(parts, flags)[: starts[-1]] * 1.0
+        return sparse(scipy.sparse.csc_array((values, rows[: starts[-1]], starts), shape)).read(()).values
+
+    def values(self, parts: Iterator[Element], flags: int) -> Array:
+        real = self.numbers(parts)
+        return real + 1j * self.numbers(parts).reshape(real.shape) if flags & COMPLEX else real
+
+    def numbers(self, parts: Iterator[Element]) -> Array:
+        kind, body = next(parts, (0, b""))
+        if kind not in NUMBERS:
+            raise InputError("it is truncated or damaged: an array lacks its numbers")
+        return np.frombuffer(body, self.order + NUMBERS[kind])
+
+    def inflated(self, body: memoryview, size: int) -> memoryview:
+        self.unpacked += size
+        check_bytes(self.unpacked, MAX_FILE_BYTES)
+        return memoryview(zlib.decompressobj().decompress(body, size + 9))[
+            8:
+        ]  # one more reaches the checksum
+
+    def elements(self, data: memoryview) -> Iterator[Element]:
+        position = 0
+        while position + 8 <= len(data):
+            kind, size = struct.unpack_from(self.order + "II", data, position)
+            start, step = position + 8, 8 + size + (0 if kind == COMPRESSED else -size % 8)
+            if kind >> 16:  # up to four bytes share a word with their type
+                kind, size, start, step = kind & 0xFFFF, kind >> 16, position + 4, 8
+            if start + size > len(data) or not kind:
+                raise InputError(
+                    f"it is truncated or damaged: an element of type {kind} claims {size:,} bytes"
+                )
+            yield kind, data[start : start + size]
+            position += step
 
 
-def _check_claims(data: memoryview, order: str, depth: int) -> None:
-    """Every array, however deep, must bring at least a byte for each entry that it claims."""
-    check_depth(depth)
-    for kind, body in _elements(data, order):
-        if kind == MATRIX and body:
-            parts = _elements(body, order)
-            (_, flags), (second, sizes) = next(parts, (0, b"")), next(parts, (0, b""))
-            if second == INT32 and struct.unpack_from(order + "I", flags)[0] & 0xFF != SPARSE:
-                check_entries(shape := tuple(np.frombuffer(sizes, order + "i4").tolist()))
-                if not 0 <= math.prod(shape) <= len(body):
-                    raise InputError(f"it claims an array of shape {shape} in {len(body):,} bytes")
-            _check_claims(body, order, depth + 1)
-
-
-def _walk(value: Any, name: str, arrays: Arrays) -> None:
-    if scipy.sparse.issparse(value):
-        arrays[name] = sparse(value)
-    elif value.dtype.kind in "iufc":
-        arrays[name] = Stored.whole(value.shape, lambda: value, stacked_last=True)
-    elif value.dtype.kind in "OV":
-        for number, entry in enumerate(value.ravel(order="F")):
-            inner = name if value.dtype.names and value.size == 1 else f"{name}[{number}]"
-            for field in value.dtype.names or ():
-                _walk(entry[field], joined(inner, field), arrays)
-            if value.dtype.kind == "O" and entry is not None:
-                _walk(entry, inner, arrays)
+def _text(letters: Array) -> str:
+    return letters.tobytes().partition(b"\0")[0].decode("latin-1")

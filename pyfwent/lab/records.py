@@ -67,7 +67,9 @@ def is_counts_file(path: PathLike) -> bool:
     headed = re.search(
         r"(?im)^(?=.*(outcome|bitstring)).*count|^[^\w\n]*\w*([^\w\n]+[XYZ]{2,}\b){4}|00\W+0+1\b", text
     )
-    return 2 * whole > len(rows) or bool(rows and headed and (len(rows) > 1 or _CSV.search(headed[0])))
+    return 2 * whole > max(len(rows), 2) or bool(
+        rows and headed and (len(rows) > 1 or _CSV.search(headed[0]))
+    )
 
 
 def read_counts(counts_or_path: Any, bit_order: str = "left") -> Counts:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 from pyfwent.errors import InputError
@@ -37,7 +38,7 @@ _MARKS = (
 )
 _TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"'}
 _INVISIBLE = dict.fromkeys("\ufeff\u200b\x1a", "")
-_DAMAGE = (ValueError, TypeError, LookupError, EOFError, OverflowError, RuntimeError)
+_DAMAGE = (ValueError, TypeError, LookupError, EOFError, OverflowError, RuntimeError, SyntaxError, TokenError)
 
 
 @dataclass(frozen=True)

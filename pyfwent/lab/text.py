@@ -62,7 +62,15 @@ def tables(text: str) -> list[Table]:
         if sign in text:
             raise InputError(message)
     lines = list(_lines(text))
-    found = _grouped(lines, _Dialect([line for _, line in lines if _NUMERIC.fullmatch(_unlabelled(line))]))
+    numeric = [line for _, line in lines if _NUMERIC.fullmatch(_unlabelled(line))]
+    dialect = _Dialect(numeric)
+    if (
+        dialect.padded
+        and len(numeric) == 1
+        and not re.search(r"[][(){},;|\t]", numeric[0] + text.strip()[-1])
+    ):
+        raise InputError("it is ambiguous whether '0.5 -0.5j' is one entry or two; separate them by commas")
+    found = _grouped(lines, dialect)
     if not found:
         raise InputError(f"it holds no table of numbers; it starts with {text.strip()[:60]!r}")
     largest = max(found, key=lambda table: table.rows * table.width)
@@ -221,7 +229,7 @@ def _check_rows(found: list[Table], skipped: list[tuple[int, list[str], str]]) -
     for number, tokens, culprit in skipped:
         numeric = sum(bool(_STARTS_AS_NUMBER.match(token)) for token in tokens)
         is_label = re.fullmatch(r"[01]+[>⟩]|\d+[-/.]\d+[-/.]\d+\S*", culprit)
-        if width in (None, len(tokens)) and 2 * numeric > len(tokens) and not is_label:
+        if len(tokens) >= (width or 0) and 2 * numeric > len(tokens) and not is_label:
             position = tokens.index(culprit) + 1 if culprit in tokens else 1
             raise InputError(f"line {number}: entry {position} ({culprit[:40]!r}) is not a number")
     for table in found:

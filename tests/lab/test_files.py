@@ -1,10 +1,12 @@
 import io
+import itertools
 import json
 import pickle
 import struct
 import sys
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ import scipy.sparse
 
 import pyfwent as fw
 from pyfwent.lab import source
+from pyfwent.lab.matlab import matlab_arrays
 
 DIMS = (2, 3)
 RHO, OTHER = (fw.states.random(DIMS, seed=seed).matrix for seed in (0, 1))
@@ -105,6 +108,31 @@ def test_matlab_v5(compressed):
         assert_loads("a.mat", key=key)
 
 
+def test_files_that_matlab_itself_wrote_agree_with_scipy():
+    folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
+    names = ("complex", "matrix", "3dmatrix", "sparse", "sparsecomplex")
+    paths = [path for name in names for path in folder.glob(f"test{name}_[67]*.mat")]
+    if not paths:
+        pytest.skip("SciPy was installed without its test data")
+    for path in paths:
+        ((name, stored),) = matlab_arrays(path).items()
+        expected = scipy.io.loadmat(path)[name]
+        assert np.array_equal(stored.read(()).values, expected.toarray() if "sparse" in name else expected)
+
+
+def test_a_damaged_byte_in_a_cell_array_is_never_a_crash():
+    cells = np.empty(1, object)
+    cells[0] = np.eye(2) / 2 + 0j
+    scipy.io.savemat(stream := io.BytesIO(), {"fit": {"runs": cells}})
+    data, refused = stream.getvalue(), 0
+    for position, byte in itertools.product(range(128, len(data) - 32), (0, 14, 255)):
+        try:
+            fw.load(write("a.mat", data[:position] + bytes([byte]) + data[position + 1 :]))
+        except fw.InputError:
+            refused += 1
+    assert refused > 100
+
+
 def test_matlab_v73_is_stored_transposed(h5py):
     def stored(array):
         return np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
@@ -184,6 +212,7 @@ def test_json(document):
     [
         ("[[0.5, 0], [0]]", "differ in length"),
         ("[[0.5, 0], [0, null]]", "None"),
+        ('{"re": [[0.5, 0], [0, 0.5]], "im": [[null, 0.5], [-0.5, 0]]}', "None"),
         ("[[0.5, 0], [0, 0.5]", "no valid JSON"),
         ('{"a": [1, 0], "a": [0, 1]}', "twice"),
         ('{"XX": {"00": 3}}', "certify_counts"),
@@ -209,7 +238,7 @@ def test_headers_that_claim_huge_arrays():
     cells = np.empty((1, 1), object)
     cells[0, 0] = RHO
     for value, shape in ((RHO, (6, 6)), (cells, (6, 6)), (cells, (1, 1))):
-        for size, message in ((2**20, "limit"), (8000, "claims")):
+        for size, message in ((2**20, "limit|claims"), (8000, "claims")):
             scipy.io.savemat(stream := io.BytesIO(), {"rho": value})
             old, new = (struct.pack("<4i", 5, 8, *sizes) for sizes in (shape, (size, size)))
             assert_refused(write("a.mat", stream.getvalue().replace(old, new)), message)
