@@ -13,8 +13,8 @@ from pyfwent.state import State
 
 Options = dict[str, Any]
 
-STATE_FLAGS = ("dims", "white_noise", "repair", "key", "imag")
-COUNTS_FLAGS = ("confidence", "bit_order")
+STATE_FLAGS = ("dims", "white_noise", "repair", "key", "imag", "uncertainty")
+COUNTS_FLAGS = ("confidence", "bit_order", "witness", "training")
 
 
 def read_state(text: str, options: Options) -> State:
@@ -24,7 +24,7 @@ def read_state(text: str, options: Options) -> State:
     if os.path.isfile(text) or (":" not in text and (Path(text).suffix or os.sep in text)):
         state = fw.load(text, **flags)
     else:
-        _refuse(flags, ("key", "imag"), "a named state")
+        _refuse(flags, ("key", "imag", "uncertainty"), "a named state")
         state = State(fw.states.named(text), flags.get("dims"))
     return state if noise is None else fw.channels.white_noise(state, noise)
 

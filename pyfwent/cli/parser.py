@@ -34,6 +34,8 @@ def parser() -> argparse.ArgumentParser:
     certify.add_argument(
         "--bit-order", metavar="qiskit", help="for counts: party 0 is the rightmost character"
     )
+    certify.add_argument("--witness", metavar="FILE", help="for counts: a certificate chosen beforehand")
+    certify.add_argument("--training", type=float, help="for counts: the share that chooses the witness")
     certify.add_argument("--save", metavar="FILE", help="write the certificate")
 
     robustness = _job(command("robustness", "bracket the noise at which a state becomes separable"))
@@ -66,6 +68,7 @@ def _state_flags(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--dims", type=_integers, metavar="3,3", help="the local dimensions (default: qubits)")
     sub.add_argument("--white-noise", type=float, metavar="P", help="mix in this weight of I/D first")
     sub.add_argument("--repair", action="store_true", help="move an estimate to the nearest state")
+    sub.add_argument("--uncertainty", type=float, help="a file's rounding error, if not what its digits show")
     sub.add_argument("--key", help="which array of a file that holds several")
     sub.add_argument("--imag", metavar="FILE", help="the imaginary part, if it has a file of its own")
 
