@@ -36,8 +36,7 @@ def main() -> None:
                 time_limit=arguments.time_limit,
                 progress=False,
             )
-            # The last oracle call of a run that ran out of time was cut short, and underestimates the gap.
-            bound = r.history.g[-2:].max() / r.distance
+            bound = r.gap / r.distance
             outcome = f"{r.seconds:.3f} s" if r.stop is Stop.CONVERGED else f"{r.stop} at g/d = {bound:.0e}"
             cells.append(f"{outcome}, {len(r.history)} calls, {len(r.active_set)} atoms")
         print("|", " | ".join(cells), "|", flush=True)

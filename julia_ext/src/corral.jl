@@ -71,16 +71,12 @@ function expel!(corral::Corral, k::Int)
     return corral
 end
 
-function expel_weightless!(corral::Corral, x::Mixture)
+"Forget the kets of weight zero, in the mixture and in the factor."
+function prune!(corral::Corral, x::Mixture)
     for k in reverse(eachindex(corral.members))
         x.weights[corral.members[k]] > 0 || expel!(corral, k)
     end
-    return corral
-end
-
-"Forget the kets of weight zero, in the mixture and in the factor."
-function prune!(corral::Corral, x::Mixture)
-    expel_weightless!(corral, x)
+    all(>(0), @view x.weights[2:end]) && return corral
     kept = prune!(x)
     map!(i -> searchsortedfirst(kept, i), corral.members, corral.members)
     return corral

@@ -84,20 +84,24 @@ gram_column(x::Mixture, ::Mixture) = x.scores + x.overlaps
 coordinates(x::Mixture, atom::Atom) = setindex!(zero(x.weights), 1.0, index(x, atom))
 coordinates(x::Mixture, ::Mixture) = copy(x.weights)
 
-"The direction `from - to`, as its weights and its inner products with the atoms."
-function difference(x::Mixture, from::Point, to::Point)
-    return coordinates(x, from) - coordinates(x, to), gram_column(x, from) - gram_column(x, to)
-end
+"⟨a, b⟩"
+pairing(::Mixture, a::Atom, b::Atom) = dot(a, b)
+pairing(x::Mixture, a::Atom, ::Mixture) = score(x, a) + x.overlaps[index(x, a)]
+pairing(x::Mixture, ::Mixture, b::Atom) = pairing(x, b, x)
+pairing(x::Mixture, ::Mixture, ::Mixture) = level(x) + dot(x.weights, x.overlaps)
 
 "The γ ≤ `longest` that minimises f at σ − γ (from − to)."
 function best_step(x::Mixture, from::Point, to::Point, longest::Float64)
-    slope, curvature = score(x, from) - score(x, to), dot(difference(x, from, to)...)
+    slope = score(x, from) - score(x, to)
+    curvature = pairing(x, from, from) - 2 * pairing(x, from, to) + pairing(x, to, to)
     return slope <= 0 ? 0.0 : slope < longest * curvature ? slope / curvature : longest
 end
 
 "σ ← σ − γ (from − to)"
 function move!(x::Mixture, γ::Float64, from::Point, to::Point)
-    weights, column = difference(x, from, to)
+    weights, column = coordinates(x, from), gram_column(x, from)
+    weights .-= coordinates(x, to)
+    column .-= gram_column(x, to)
     x.objective += γ * (γ * dot(weights, column) / 2 - dot(weights, x.scores))
     x.scores .-= γ .* column
     # A step that takes all of an atom's weight leaves rounding noise of either sign.

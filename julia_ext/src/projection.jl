@@ -69,7 +69,9 @@ function examine!(referee::Referee)
     if gap_after(set.x, found) <= goal && distance > options.tolerance
         found = lowest([found; explore(referee, goal, true)], wanted(set))
     end
-    gap = gap_after(set.x, found)
+    # A search that was cut short confirms nothing. As f has only fallen, the last gap bounds its excess.
+    cancelled = set.cancelled()
+    gap = max(gap_after(set.x, found), cancelled && !isempty(referee.g) ? last(referee.g) : 0.0)
     progressed = f < minimum(referee.f; init=Inf) || gap < minimum(referee.g; init=Inf)
     referee.idle = progressed ? 0 : referee.idle + 1
     push!(referee.f, f)
@@ -77,7 +79,7 @@ function examine!(referee::Referee)
     referee.report(length(referee.f), distance, gap, count(>(0), set.weights))
     referee.stop = if distance <= options.tolerance
         CONVERGED
-    elseif set.cancelled()  # the search may have been cut short, so its gap confirms nothing
+    elseif cancelled
         CANCELLED
     elseif gap <= goal
         options.ratio > 0 ? RATIO : CONVERGED

@@ -24,6 +24,15 @@ end
     @test rebuilt(found) ≈ rebuilt(first)
 end
 
+@testset "a search that is cut short does not shrink the gap" begin
+    ρ, late = random_state(Xoshiro(6), 16, 2), Threads.Atomic{Bool}(false)
+    report = (calls, _...) -> late[] = calls >= 3
+    found = project(ρ, SeparableLMO([2, 2, 2, 2]; k=2); report, cancelled=() -> late[])
+    @test found.stop == PyfwentExt.CANCELLED
+    @test length(found.g) == 4 && found.gap >= found.g[3]
+    @test norm(rebuilt(found) - ρ) ≈ found.distance
+end
+
 @testset "a warm start from other partitions is refused" begin
     ρ = random_state(Xoshiro(5), 8, 1)
     (; atoms, weights) = project(ρ, SeparableLMO([2, 2, 2]; k=2), Options(; max_iterations=3))

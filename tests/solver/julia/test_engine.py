@@ -120,3 +120,10 @@ def test_the_example_finds_the_relative_entropy_of_entanglement():
     assert exact == pytest.approx(1 + 0.8 * np.log2(0.8) + 0.2 * np.log2(0.2), abs=1e-5)
     assert found[0] == pytest.approx(exact, abs=5e-3)  # vanilla Frank-Wolfe converges as 1/t
     assert found[1:] == pytest.approx([exact] * 3, abs=1e-4)
+
+
+def test_the_julia_snippet_of_the_docs_runs(tmp_path):
+    page = (ROOT / "docs/julia_ext.md").read_text("utf-8")
+    script = tmp_path / "snippet.jl"
+    script.write_text(page.split("```julia\n")[1].split("```")[0], "utf-8")
+    assert float(julia(script)) == pytest.approx(1 / np.sqrt(3), abs=1e-5)
