@@ -29,6 +29,10 @@ class Products:
         """(m, D), in the order of the parties."""
         return product_kets(self.factors, dims, self.partition)
 
+    def overlaps(self) -> Array:
+        """|⟨φ|ψ⟩|² for each pair of kets, (m, m)."""
+        return np.abs(math.prod(factor.conj() @ factor.T for factor in self.factors)) ** 2
+
     def take(self, index: Array | slice) -> "Products":
         return Products(self.partition, self.weights[index], tuple(f[index] for f in self.factors))
 
@@ -105,6 +109,10 @@ class ActiveSet:
         shares = [weights[start:end] for start, end in itertools.pairwise(ends)]
         groups = (g.reweighted(w).take(w > 0) for g, w in zip(self.groups, shares, strict=True))
         return ActiveSet(self.dims, float(weights[0]), merged(groups))
+
+    def extended(self, groups: Iterable[Products]) -> "ActiveSet":
+        """With these atoms as well. The weights no longer sum to one, until `reweighted`."""
+        return ActiveSet(self.dims, self.mixed_weight, merged([*self.groups, *groups]))
 
     def __len__(self) -> int:
         return 1 + sum(map(len, self.groups))

@@ -116,7 +116,7 @@ def local_dims(dims: Any) -> Dims:
         checked = tuple(whole_number("each entry of dims", d, 2) for d in dims)
     except TypeError:
         raise InputError(f"dims must list the local dimensions, such as (2, 3), not {dims!r}") from None
-    check_size(math.prod(checked))
+    check_size(math.prod(checked[:64]) << max(0, len(checked) - 64))  # a long list is not multiplied out
     return checked
 
 
@@ -198,7 +198,8 @@ def _density_matrix(array: Array, repair: bool) -> tuple[Array, float, Repair | 
 
     defects = []
     if skew > ROUNDING:
-        defects.append(f"it is not Hermitian (‖M − M†‖ = {skew:.3g})")
+        entry = 2 * float(np.abs(given - matrix).max())
+        defects.append(f"it is not Hermitian (‖M − M†‖ = {skew:.3g}, with entries up to {entry:.2g})")
     if abs(trace - 1) > ROUNDING:
         name = "trace" if array.ndim == 2 else "squared norm (the trace)"
         defects.append(f"its {name} is {trace:.8g}, off one by {abs(trace - 1):.3g}")

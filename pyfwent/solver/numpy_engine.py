@@ -1,27 +1,17 @@
 """The embedded engine: fully corrective Frank-Wolfe, with many new atoms from each oracle call."""
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
 from pyfwent.clock import Clock
 from pyfwent.errors import InputError
-from pyfwent.mixture import ActiveSet, Products, merged
-from pyfwent.solver.contract import History, Options, Projection, Stop
-from pyfwent.solver.descent import Effort
-from pyfwent.solver.oracle import NOISE, distinct, search
+from pyfwent.mixture import ActiveSet, Products
+from pyfwent.solver.contract import Options, Projection
+from pyfwent.solver.loop import ROUNDING, Iterate, run
 from pyfwent.solver.weights import corrected, expectations
 from pyfwent.structure import Structure
-from pyfwent.tensor import Array, block_dims
+from pyfwent.tensor import Array
 
-RECENT = 32  # partitions in a quick call
-RESTARTS = 256  # of a thorough call, shared among the partitions; a quick one takes a tenth
-WARM = 48  # active atoms that a quick call descends from; a thorough one takes ten times as many
-PROMISING = 0.2  # a new atom's own gap is at least this share of the largest
-TWINS = 0.98  # of two new atoms with a larger overlap, only the better one is kept
 PATIENCE = 25  # oracle calls without progress before giving up
-ROUNDING = 1e-15  # in a computed distance; the gap still falls when the distance no longer can
 
 
 class NumpyEngine:
@@ -30,116 +20,18 @@ class NumpyEngine:
     def project(
         self, target: Array, structure: Structure, options: Options, clock: Clock, start: ActiveSet
     ) -> Projection:
+        def best_mixture(point: Iterate, fresh: list[Products]) -> Iterate:
+            grown = point.active.extended(group.reweighted(np.zeros(len(group))) for group in fresh)
+            kets = np.ascontiguousarray(grown.kets)
+            weights = corrected(grown.weights, expectations(point.residual, kets), kets, target, clock)
+            moved = Iterate.of(grown.reweighted(weights), target)
+            return moved if moved.distance <= point.distance + ROUNDING else point
+
         _refuse_variants(options)
-        oracle = _Oracle(structure, options, clock)
-        point = _Iterate.of(start, target)
+        point = Iterate.of(start, target)
         if start.groups and not clock.expired:  # the weights may have been meant for another target
-            point = point.improved([], target, clock)
-        trace: list[tuple[float, float]] = []
-        least_distance, least_gap, idle = math.inf, math.inf, 0
-        while True:
-            last = len(trace) + 1 >= options.max_iterations or idle >= PATIENCE
-            gap, fresh, stop = oracle.judge(point, everywhere=last)
-            trace.append((point.distance**2 / 2, gap))
-            ratio = gap / trace[-1][0] if trace[-1][0] else math.inf
-            clock.show(f"distance {point.distance:.6g}, r = {ratio:.3g}, {len(point.active)} atoms")
-            if stop is None and clock.expired:
-                stop = Stop.of(clock)
-            elif stop is None and last:
-                stop = Stop.STALLED if idle >= PATIENCE else Stop.ITERATIONS
-            if stop is not None:
-                return Projection(point.active, point.distance, gap, History(*np.array(trace).T), stop)
-            idle = 0 if point.distance < least_distance - ROUNDING or gap < least_gap else idle + 1
-            least_distance, least_gap = min(least_distance, point.distance), min(least_gap, gap)
-            point = point.improved(fresh, target, clock)
-
-
-@dataclass(frozen=True, eq=False)
-class _Iterate:
-    """σ with its `residual` Λ, the `values` ⟨Λ, atom⟩ and their mean `level` = ⟨Λ, σ⟩."""
-
-    active: ActiveSet
-    residual: Array
-    distance: float
-    values: Array
-    level: float
-
-    @classmethod
-    def of(cls, active: ActiveSet, target: Array) -> "_Iterate":
-        kets, weights = np.ascontiguousarray(active.kets), active.weights
-        residual = (kets.T * weights[1:]) @ kets.conj()
-        residual.flat[:: len(target) + 1] += active.mixed_weight / len(target)
-        residual -= target
-        values = expectations(residual, kets)
-        return cls(active, residual, float(np.linalg.norm(residual)), values, float(weights @ values))
-
-    def improved(self, fresh: list[Products], target: Array, clock: Clock) -> "_Iterate":
-        """The best mixture of these atoms and `fresh`, whose `weights` hold their values."""
-        active = self.active
-        empty = (group.reweighted(np.zeros(len(group))) for group in fresh)
-        grown = ActiveSet(active.dims, active.mixed_weight, merged([*active.groups, *empty]))
-        kets = np.ascontiguousarray(grown.kets)
-        weights = corrected(grown.weights, expectations(self.residual, kets), kets, target, clock)
-        moved = _Iterate.of(grown.reweighted(weights), target)
-        return moved if moved.distance <= self.distance + ROUNDING else self
-
-
-class _Oracle:
-    """Quick calls to make progress, and a thorough one before any stop that rests on the gap."""
-
-    def __init__(self, structure: Structure, options: Options, clock: Clock) -> None:
-        self.structure, self.options, self.clock = structure, options, clock
-        self.rng = np.random.default_rng(options.seed)
-        self.promise = dict.fromkeys(structure.partitions, math.inf)  # the gap last seen in each
-        # A descent costs the square of its largest block, where the start matters least.
-        largest = max(max(block_dims(structure.dims, partition)) for partition in structure.partitions)
-        self.restarts = min(RESTARTS, 2**22 // largest**2)
-        self.gap = math.inf  # of the last call that ran to its end
-
-    def judge(self, point: _Iterate, *, everywhere: bool) -> tuple[float, list[Products], Stop | None]:
-        """The gap, the atoms worth adding, and the confirmed reason to stop if there is one."""
-        found = self._search(point, thorough=False, everywhere=everywhere)
-        gap = _gap(point, found)
-        if point.distance <= self.options.tolerance:
-            return gap, [], Stop.CONVERGED
-        if self.options.reached(point.distance, gap) and not self.clock.expired:
-            found = list(merged(found + self._search(point, thorough=True, everywhere=True)))
-            gap = _gap(point, found)
-        if self.clock.expired:
-            # A search that was cut short understates the gap. No value is below −‖Λ‖.
-            return max(gap, min(self.gap, point.level + point.distance)), [], None
-        self.gap = gap
-        return (
-            gap,
-            [_promising(g, point.level - PROMISING * gap) for g in found],
-            self.options.reached(point.distance, gap),
-        )
-
-    def _search(self, point: _Iterate, *, thorough: bool, everywhere: bool) -> list[Products]:
-        partitions = list(self.promise)
-        if not everywhere:
-            partitions = sorted(partitions, key=lambda p: -self.promise[p])[:RECENT]
-        enough = (self.options.ratio * point.distance / 2 or self.options.tolerance) * point.distance
-        precision = max(enough / 100, NOISE * point.distance)
-        count = len(partitions)
-        share = self.restarts // count
-        restarts, sweeps = (share + 24, 200) if thorough else (share // 10 + 2, 12)
-        warm = (10 * WARM if thorough else WARM) // count + 1
-        starts = [group.take(self.rng.permutation(len(group))[:warm]) for group in point.active.groups]
-        effort = Effort(restarts, sweeps, precision, point.level)
-        found = search(point.residual, self.structure.dims, partitions, effort, self.rng, self.clock, starts)
-        self.promise.update((group.partition, point.level - group.weights.min()) for group in found)
-        return found
-
-
-def _gap(point: _Iterate, found: list[Products]) -> float:
-    return max(0.0, point.level - float(min(point.values.min(), *(group.weights.min() for group in found))))
-
-
-def _promising(group: Products, bar: float) -> Products:
-    """The distinct kets of `group` with a value below `bar`."""
-    good = np.argsort(group.weights)[: np.count_nonzero(group.weights < bar)]
-    return distinct(group.take(good), TWINS)
+            point = best_mixture(point, [])
+        return run(point, best_mixture, structure, options, clock, patience=PATIENCE)
 
 
 def _refuse_variants(options: Options) -> None:

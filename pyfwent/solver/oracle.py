@@ -9,23 +9,11 @@ from pyfwent.clock import Clock
 from pyfwent.correlation import to_tensor
 from pyfwent.mixture import Products, merged
 from pyfwent.solver.descent import Effort, descend, halfway
-from pyfwent.structure import Structure
 from pyfwent.tensor import Array, Dims, Partition, block_dims, random_kets, to_blocks
 
 BATCH = 2**20  # entries in the largest array of a batch of descents
 NOISE = 1e-14  # rounding in a value, relative to the norm of the operator
 COARSE = 1e-5  # a precision, relative to that norm, for which single-precision tensors are enough
-
-
-def local_minima(
-    operator: Array, structure: Structure, rng: np.random.Generator, *, restarts: int, sweeps: int
-) -> list[Products]:
-    """For every partition, the ends of `restarts` descents; their `weights` hold ⟨ψ|operator|ψ⟩.
-
-    A descent ends before `sweeps` if it has converged, or is too slow ever to rival the best one.
-    """
-    effort = Effort(restarts, sweeps, NOISE * float(np.linalg.norm(operator)))
-    return search(operator, structure.dims, structure.partitions, effort, rng, Clock())
 
 
 def search(
@@ -37,9 +25,9 @@ def search(
     clock: Clock,
     starts: Sequence[Products] = (),
 ) -> list[Products]:
-    """Like `local_minima`, and also descending from `starts`. It is cut short when `clock` expires.
+    """For every partition, the ends of its descents; their `weights` hold ⟨ψ|operator|ψ⟩.
 
-    Otherwise each partition gets at least `effort.restarts` random descents besides those from `starts`.
+    Each gets at least `effort.restarts` random descents besides those from `starts`, unless `clock` expires.
     """
     given = {group.partition: group for group in starts}
     single = len(operator) >= 128 and effort.precision > COARSE * np.linalg.norm(operator)
@@ -73,8 +61,7 @@ def search(
 
 def distinct(group: Products, overlap: float) -> Products:
     """`group` without the kets that overlap an earlier one by more than `overlap`, as |⟨φ|ψ⟩|²."""
-    gram = math.prod(factor.conj() @ factor.T for factor in group.factors)
-    return group.take(np.triu(np.abs(gram) ** 2, 1).max(axis=0, initial=0) <= overlap)
+    return group.take(np.triu(group.overlaps(), 1).max(axis=0, initial=0) <= overlap)
 
 
 def _batches(

@@ -12,7 +12,8 @@ from pyfwent.solver.descent import Effort
 def minima(operator, dims, k=None, restarts=20):
     """The least value in each partition, once each ket has been checked against its value."""
     structure = fw.Structure.of(dims, k)
-    found = oracle.local_minima(operator, structure, np.random.default_rng(0), restarts=restarts, sweeps=200)
+    effort = Effort(restarts, 200, oracle.NOISE * np.linalg.norm(operator))
+    found = oracle.search(operator, dims, structure.partitions, effort, np.random.default_rng(0), Clock())
     assert tuple(group.partition for group in found) == structure.partitions
     for group in found:
         kets = group.kets(dims)
