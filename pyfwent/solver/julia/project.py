@@ -123,7 +123,11 @@ def dotted(version: tuple[int, ...]) -> str:
 def _julia_version(executable: str) -> tuple[int, ...] | None:
     try:
         done = subprocess.run(
-            [executable, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=60
+            [executable, "--version"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=60,
+            start_new_session=True,
         )
     except (OSError, subprocess.TimeoutExpired):
         return None

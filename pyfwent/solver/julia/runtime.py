@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from subprocess import CalledProcessError
 from typing import Any, TypeVar
 
 from pyfwent.errors import EngineError
@@ -24,6 +25,8 @@ def start(project: Project) -> Any:
     unset = {name: value for name, value in options.items() if not os.environ.get(name)}
     try:
         with _environment(unset | project.environment):
+            with suppress(CalledProcessError):  # Ctrl-C has ended the child that looks for libjulia
+                return import_module("juliacall")
             return import_module("juliacall")
     except Exception as error:
         raise SetupError(
