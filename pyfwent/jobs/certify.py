@@ -19,6 +19,7 @@ from pyfwent.provers.sealing import checked
 from pyfwent.provers.separation import ATOL, RATIO, Separation, in_ball, separate, within
 from pyfwent.report import BULKY, Report, Verdict, notes_on, repair_warnings
 from pyfwent.solver.contract import Stop
+from pyfwent.solver.loop import product_minimum
 from pyfwent.solver.projection import Projector
 from pyfwent.state import State
 from pyfwent.structure import PartitionLike, Structure
@@ -80,6 +81,7 @@ def certify(
     k: int | None = None,
     partition: PartitionLike | None = None,
     method: str = "auto",
+    sigma: Any = None,
     atol: float = ATOL,
     engine: str = "auto",
     repair: bool = False,
@@ -94,11 +96,14 @@ def certify(
     Args:
         method: "auto", or one prover: "ppt" (partial transposes), "extension" (symmetric extensions),
             "net" (the paper's ε-net) or "decomposition" (separability).
+        sigma: a state of your own, for `method="net"` to build its witness along σ − ρ.
         atol: a state on the boundary, which no ball reaches, is called separable with `proved` False if
             a decomposition comes this close.
     """
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if sigma is not None and method != "net":
+        raise InputError("sigma fixes the direction of the ε-net's witness; pass method='net' with it")
     atol = real_number("atol", atol, 1e-12, MAX_TOLERANCE)
     with Clock(time_limit, progress, "certify") as clock:
         rho = State(state, dims, repair=repair)
@@ -106,7 +111,8 @@ def certify(
             rho, arguments.projector(engine, Structure.of(rho.dims, k, partition), seed), method, clock
         )
         with blas.threads_for(len(rho.matrix)):
-            return clock.finish(search.report(search.run(atol)))
+            found = search.run(atol) if sigma is None else search.along(State(sigma, rho.dims))
+            return clock.finish(search.report(found))
 
 
 class _Search:
@@ -155,8 +161,8 @@ class _Search:
             several = self.uses("ppt") and len(structure.partitions) > 1
             if several and (witness := spectral.witness_along(separation.direction, state, structure, clock)):
                 return witness
-            if self.uses("net") and separation.excludes(state.matrix, state.uncertainty):
-                plan = net.plan(separation, state, structure)
+            if self.uses("net"):
+                plan = net.plan(separation.direction, separation.floor, state, structure)
             accuracy = min(1e-5, found.distance / 10)
 
         for level in extension.levels(structure):
@@ -177,9 +183,16 @@ class _Search:
                     break
             if not level.cost(extension.COARSE).fits(clock):
                 break
-        return None if plan is None else self.by_net(plan)
+        return self.by_net(plan)
 
-    def by_net(self, plan: net.NetPlan) -> Witness | None:
+    def along(self, sigma: State) -> Witness | None:
+        direction = sigma.matrix - self.state.matrix
+        floor = product_minimum(direction, self.structure, self.projector.seed, self.clock)
+        return self.by_net(net.plan(direction, floor, self.state, self.structure))
+
+    def by_net(self, plan: net.NetPlan | None) -> Witness | None:
+        if plan is None:
+            return None
         self.clock.show(str(plan))
         return checked(plan.witness) if self.affords(plan.cost, str(plan)) else None
 

@@ -8,10 +8,9 @@ import numpy as np
 from pyfwent.certificates.net import MAX_POINTS, NetBound, netted_first, total_overlap, total_size
 from pyfwent.certificates.witness import Witness
 from pyfwent.provers.cost import Cost
-from pyfwent.provers.separation import Separation
 from pyfwent.state import State
 from pyfwent.structure import Structure
-from pyfwent.tensor import block_dims, hermitian_part, inner
+from pyfwent.tensor import Array, block_dims, hermitian_part, inner
 
 SPENT = 0.9  # the share of the witness's room that goes to the net's slack; the rest is its margin
 
@@ -27,10 +26,15 @@ class NetPlan:
         return "the ε-net"
 
 
-def plan(separation: Separation, state: State, structure: Structure) -> NetPlan:
-    """The coarsest nets whose slack U(1 − η²) fits between the state and the products."""
-    room = separation.floor - inner(separation.direction, state.matrix)
-    shifted = separation.direction - (separation.floor - SPENT * room) * np.eye(structure.dimension)
+def plan(direction: Array, floor: float, state: State, structure: Structure) -> NetPlan | None:
+    """The coarsest nets whose slack U(1 − η²) fits between the state and `floor`, if there is room.
+
+    `floor` is the oracle's minimum of `direction` over the products.
+    """
+    room = floor - inner(direction, state.matrix)
+    if not room > state.uncertainty * np.linalg.norm(direction):
+        return None
+    shifted = direction - (floor - SPENT * room) * np.eye(structure.dimension)
     scale = float(np.linalg.norm(shifted))
     operator = hermitian_part(shifted / scale)
     ceiling = float(np.linalg.eigvalsh(operator)[-1]) + 1e-9

@@ -79,6 +79,13 @@ def run(
         point = step(point, fresh)
 
 
+def product_minimum(operator: Array, structure: Structure, seed: int, clock: Clock) -> float:
+    """The least ⟨ψ|operator|ψ⟩ that a thorough search finds: an upper bound on the true minimum."""
+    effort = Effort(RESTARTS // len(structure.partitions) + 24, 200, NOISE * float(np.linalg.norm(operator)))
+    found = search(operator, structure.dims, structure.partitions, effort, np.random.default_rng(seed), clock)
+    return float(min(group.weights.min() for group in found))
+
+
 class _Oracle:
     """Quick calls to make progress, and a thorough one before any stop that rests on the gap."""
 

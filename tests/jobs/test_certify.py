@@ -151,6 +151,15 @@ def test_undecided_reports_bounds_an_opinion_and_advice():
         bool(result)
 
 
+def test_the_net_takes_a_direction_of_your_own():
+    bell = states.bell()
+    operator = fw.certify(bell, method="net", sigma=np.eye(4) / 4).certificate.operator
+    assert np.linalg.matrix_rank(operator - operator[1, 1] * np.eye(4), 1e-12) == 1
+    assert product_minimum(operator, (2, 2), [[0], [1]]) >= 0
+    for useless in (bell, np.diag([1, 0, 0, 0])):
+        assert fw.certify(bell, method="net", sigma=useless).verdict == "undecided"
+
+
 def test_one_prover_gives_only_its_own_verdict():
     assert fw.certify(states.bell(), method="decomposition", engine="numpy").verdict == "undecided"
     assert fw.certify(noisy(states.bell(), 0.9), method="net", engine="numpy").verdict == "undecided"
@@ -176,7 +185,15 @@ def test_one_seed_gives_one_certificate(engine):
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "magic"}, {"atol": 0.1}, {"time_limit": -1}, {"seed": -1}, {"engine": "fortran"}]
+    "options",
+    [
+        {"method": "magic"},
+        {"atol": 0.1},
+        {"sigma": np.eye(4) / 4},
+        {"time_limit": -1},
+        {"seed": -1},
+        {"engine": "fortran"},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(fw.InputError, match=next(iter(options))):

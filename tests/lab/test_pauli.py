@@ -83,3 +83,15 @@ def test_tensors_follow_the_convention_of_entanglement_detection():
     for wrong, message in ((np.ones((4, 5)), "d²"), (1j * tensor, "real"), (2 * tensor, "trace")):
         with pytest.raises(fw.InputError, match=message):
             fw.lab.from_correlation_tensor(wrong)
+
+
+def test_a_basis_of_your_own():
+    rng, state = np.random.default_rng(0), fw.states.random((2, 3))
+    raw = [rng.normal(size=(d * d, d, 2 * d)).view(complex) for d in state.dims]
+    basis = [stack + stack.conj().swapaxes(1, 2) for stack in raw]
+    tensor = fw.lab.correlation_tensor(state, basis=basis)
+    assert tensor[3, 5] == pytest.approx(np.trace(state.matrix @ np.kron(basis[0][3], basis[1][5])).real)
+    assert np.allclose(fw.lab.from_correlation_tensor(tensor, basis=basis).matrix, state.matrix)
+    for wrong in (raw, basis[::-1], [0 * stack for stack in basis]):
+        with pytest.raises(fw.InputError, match="basis"):
+            fw.lab.correlation_tensor(state, basis=wrong)
