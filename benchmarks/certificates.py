@@ -26,8 +26,8 @@ for rho in numpy.load(sys.argv[1]):
 
 
 def against_toqito(python: str, engine: str, folder: Path) -> None:
-    family = [states.rotated(white_noise(states.horodecki(0.3), p)) for p in NOISE]
-    np.save(folder / "family.npy", family)
+    family = [white_noise(states.horodecki(0.3), p) for p in NOISE]  # real, which is easier on toqito
+    np.save(folder / "family.npy", np.array(family).real)
     theirs = subprocess.run(
         [python, "-c", TOQITO, folder / "family.npy"], capture_output=True, text=True, check=True
     )

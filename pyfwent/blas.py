@@ -1,12 +1,10 @@
-"""One BLAS thread for small systems, where NumPy's and SciPy's pools only wait for each other."""
+"""One BLAS thread for small systems: more only wait for each other, and on a busy machine for long."""
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
-from threadpoolctl import threadpool_limits
-
-SMALL = 64
+SMALL = 256
 
 _lock, _limit, _users = threading.Lock(), ExitStack(), 0
 
@@ -20,7 +18,10 @@ def threads_for(dimension: int) -> Iterator[None]:
         return
     with _lock:
         if _users == 0:
-            _limit.enter_context(threadpool_limits(1, "blas"))
+            with suppress(ImportError):  # `verify` runs on NumPy alone
+                from threadpoolctl import threadpool_limits
+
+                _limit.enter_context(threadpool_limits(1, "blas"))
         _users += 1
     try:
         yield

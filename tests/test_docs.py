@@ -1,5 +1,6 @@
 """Runs each page's `python` blocks in one namespace, and each `$ pyfwent` line of its `console` blocks."""
 
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 
 import pyfwent as fw
 from pyfwent.cli import main
+from pyfwent.solver import engines
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,6 +39,15 @@ def test_snippets_run(page, tmp_path, monkeypatch):
 def test_links_resolve(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text("utf-8"))):
         assert (page.parent / target).exists(), target
+
+
+def test_the_readme_shows_its_real_output(engine, tmp_path, monkeypatch, capsys):
+    blocks = BLOCK.findall(PAGES[0].read_text("utf-8"))
+    (_, code), (_, output) = next(pair for pair in itertools.pairwise(blocks) if pair[0][0] == "python")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(engines, "julia_is_set_up", lambda: engine == "julia")  # what "auto" asks
+    exec(code, {})
+    assert capsys.readouterr().out == output
 
 
 def test_the_readme_lists_every_page_and_the_reference_every_name():

@@ -75,7 +75,7 @@ class ExtensionBound:
         sizes = block_dims(dims, self.partition)
         blocked = partial_transpose(to_blocks(operator, dims, self.partition), sizes, self.flipped)
         one_copy = split(sizes, self.copies, (1,) * len(sizes))
-        padded = np.kron(blocked, np.eye(one_copy.index.shape[1]))
+        padded = np.kron(blocked, np.eye(one_copy.index.shape[1])) if max(self.copies) > 1 else blocked
         remainder = one_copy.compress(padded)
         # V is a non-negative isometry, so compressing does not enlarge the matrix of absolute values.
         # An entry of the compression is two nested sums, each over at most min(|A|, |B|) rows.

@@ -1,10 +1,13 @@
 """The allowance for floating-point rounding, and the one test of positivity that every proof uses."""
 
+import math
+
 import numpy as np
 
 from pyfwent.tensor import Array
 
 UNIT_ROUNDOFF = 2.0**-53
+PANEL = 64
 
 
 def rounding(operations: int, scale: float) -> float:
@@ -29,20 +32,31 @@ def is_positive(matrices: Array, error: float) -> bool:
     For any L, M = τI + LL† + E is at least τ − ‖E‖. So LAPACK only proposes L, and is not trusted.
     """
     size = matrices.shape[-1]
-    identity = np.eye(size)
+
+    def minus(shift: float) -> Array:
+        shifted = np.array(matrices, complex)
+        shifted[..., range(size), range(size)] -= shift
+        return shifted
 
     def remainder_fits(shift: float, remainder: Array, scale: float) -> bool:
-        worst = np.linalg.norm(remainder, axis=(-2, -1)).max() * (1 + rounding(size**2, 1))
+        worst = math.sqrt(_largest_square_norm(remainder)) * (1 + rounding(size**2, 1))
         return bool(worst + rounding(size, scale) + error <= shift)
 
     mean = float(np.diagonal(matrices, axis1=-2, axis2=-1).real.mean())
-    if remainder_fits(mean, matrices - mean * identity, abs(mean)):  # L = 0 will do
+    if remainder_fits(mean, minus(mean), abs(mean)):  # L = 0 will do
         return True
     shift = positivity_slack(matrices, error)
-    shifted = matrices - shift * identity
+    shifted = minus(shift)
     try:
         factor = np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
         return False
-    scale = float(np.linalg.norm(factor, axis=(-2, -1)).max()) ** 2
-    return remainder_fits(shift, shifted - factor @ factor.conj().swapaxes(-1, -2), scale + shift)
+    for start in range(0, size, PANEL):  # LL†, by the columns of L, without the zeros above them
+        panel = factor[..., start:, start : start + PANEL]
+        shifted[..., start:, start:] -= panel @ panel.conj().swapaxes(-1, -2)
+    return remainder_fits(shift, shifted, _largest_square_norm(factor) + shift)
+
+
+def _largest_square_norm(matrices: Array) -> float:
+    flat = matrices.reshape(-1, matrices.shape[-1] ** 2)
+    return float(np.vecdot(flat, flat).real.max())

@@ -32,12 +32,12 @@ class Split:
 
     def compress(self, matrix: Array) -> Array:
         """Vᵀ `matrix` V."""
+        if np.array_equal(self.index.ravel(), np.arange(self.index.size)):  # V = I
+            return matrix
         order = np.argsort(self.index, axis=None)
         starts = np.unique(self.index.ravel()[order], return_index=True)[1]
         scale = self.coefficient.ravel()[order]
         scaled = matrix[np.ix_(order, order)] * np.outer(scale, scale)
-        if len(starts) == len(order):
-            return scaled
         return np.add.reduceat(np.add.reduceat(scaled, starts, axis=0), starts, axis=1)
 
 

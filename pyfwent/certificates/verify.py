@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pyfwent import blas
 from pyfwent.certificates.base import Certificate, Verification
 from pyfwent.certificates.file import load_certificate
 from pyfwent.errors import InputError
@@ -27,9 +28,11 @@ def verify(path_or_certificate: str | os.PathLike[str] | Certificate, state: Any
         raise InputError(
             f"verify takes a path or a result's .certificate, not a {type(certificate).__name__}"
         )
-    if state is None:
-        return certificate.check()
+    with blas.threads_for(certificate.structure.dimension):
+        return certificate.check() if state is None else _check_for(certificate, state)
 
+
+def _check_for(certificate: Certificate, state: Any) -> Verification:
     stored = certificate.state
     if not isinstance(state, State):
         array, dims = unwrap(state)

@@ -45,7 +45,7 @@ class Search:
         self.start, self.end, self.tol, self.sign = start, end, tol, math.copysign(1, end - start)
         self.entangled: Mark[Witness] | None = None
         self.separable: Mark[Decomposition] | None = None
-        self.guess = start
+        self.guess, self.tried_start = start, False
         self.next_prover = ""
         # A certificate is about ρ(p) as computed. It must have room for the exact ρ(p) too.
         self.error = rounding(8 * sum(self.structure.dims), 1)
@@ -61,6 +61,11 @@ class Search:
     @property
     def settled(self) -> float | None:
         return None if self.separable is None else self.separable.p
+
+    @property
+    def spare(self) -> float:
+        """How far beyond `guess` a separable point would still close the bracket."""
+        return self.tol - abs(self.guess - self.frontier)
 
     @property
     def done(self) -> bool:
@@ -79,23 +84,18 @@ class Search:
                 break
             self.solve(level, accuracy, clock)
             # Closing the bracket from the separable side is far cheaper than the next level.
-            spare = self.tol - abs(self.guess - self.frontier)
-            if spare > self.tol / 100:
-                self.project(clock.portion(0.5), spare / 2)
+            if self.spare > self.tol / 100:
+                self.project(clock.portion(0.5), self.spare / 2)
         self.project(clock, self.tol / 8)
 
     def march(self, clock: Clock) -> None:
         """Advance by cheap witnesses, each chosen just beyond the frontier."""
         while not self.done or self.entangled is None:
-            before = self.frontier
-            p = self.start if self.entangled is None else self.ahead(before, self.tol / 16)
+            p = self.start if self.entangled is None else self.ahead(self.frontier, self.tol / 16)
             witness = spectral.cheap_witness(self.family(p), self.structure, clock)
-            if (
-                witness is None
-                or not self.advance(witness)
-                or clock.expired
-                or isinstance(self.family, White)
-            ):
+            if witness is None or not self.advance(witness):
+                return
+            if clock.expired or isinstance(self.family, White):  # there, one witness is the best for every p
                 return
 
     def solve(self, level: extension.Level, accuracy: float, clock: Clock) -> None:
@@ -150,18 +150,15 @@ class Search:
 
     def probe(self, step: float) -> float:
         """The next p to project. With no ball in reach, a separable p may be isolated: try a round one."""
-        if self.entangled is None and self.guess == self.start and step < self.tol / 4:
+        if self.entangled is None and not self.tried_start:
+            self.tried_start = True
             return self.start
         p = self.ahead(self.guess, step)
         if np.linalg.eigvalsh(self.family.matrix(p))[0] > ATOL:
             return p
-        window = abs(
-            self.ahead(self.guess, max(step, 0.9 * self.tol - abs(self.guess - self.frontier))) - self.guess
-        )
-        rounded = (round(p, digits) for digits in range(17))
-        return next(
-            (q for q in rounded if 0 < self.sign * (q - self.guess) <= window and q != self.settled), p
-        )
+        window = min(max(step, 0.9 * self.spare), abs(self.limit - self.guess))
+        rounded = (q for digits in range(17) if (q := round(p, digits)) != self.settled)
+        return next((q for q in rounded if 0 < self.sign * (q - self.guess) <= window), p)
 
     def settle(self, p: float, certificate: Decomposition | None) -> None:
         if certificate is None or (certificate.proved and certificate.verification.margin <= self.error):
