@@ -20,7 +20,7 @@ def snippets(page):
     return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] in ("python", "console")]
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
 def test_snippets_run(page, tmp_path, monkeypatch):
     for extra in ("matplotlib", "qiskit", "qutip", "distributed"):
         if extra in page.read_text("utf-8"):
