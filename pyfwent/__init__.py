@@ -4,7 +4,30 @@ Names load at first use, so that `import pyfwent` starts no Julia and `verify` n
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers, which do not follow `__getattr__`
+    from pyfwent import channels as channels
+    from pyfwent import lab as lab
+    from pyfwent import plot as plot
+    from pyfwent import states as states
+    from pyfwent.certificates.file import load_certificate as load_certificate
+    from pyfwent.certificates.verify import verify as verify
+    from pyfwent.errors import EngineError as EngineError
+    from pyfwent.errors import InputError as InputError
+    from pyfwent.errors import Interrupted as Interrupted
+    from pyfwent.jobs.certify import certify as certify
+    from pyfwent.jobs.crosscheck import crosscheck as crosscheck
+    from pyfwent.jobs.detect import detect as detect
+    from pyfwent.jobs.distance import closest_separable as closest_separable
+    from pyfwent.jobs.robustness import robustness as robustness
+    from pyfwent.jobs.sweep import sweep as sweep
+    from pyfwent.lab.counts import certify_counts as certify_counts
+    from pyfwent.lab.files import load as load
+    from pyfwent.mixture import ActiveSet as ActiveSet
+    from pyfwent.report import Verdict as Verdict
+    from pyfwent.state import State as State
+    from pyfwent.structure import Structure as Structure
 
 __version__ = "0.1.0"
 

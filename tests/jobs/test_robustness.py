@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 from conftest import SHARED
-from independent import lowest_transposed
+from independent import lowest_transposed, product_minimum
 
 import pyfwent as fw
 from pyfwent import states
@@ -191,3 +191,13 @@ def test_the_time_limit_leaves_a_true_bracket(time_limit, engine):
 def test_bad_noise_is_refused(options, message):
     with pytest.raises(fw.InputError, match=message):
         fw.robustness(states.bell(), engine="numpy", **options)
+
+
+@pytest.mark.parametrize(("dims", "k"), [((3, 3), 2), ((2, 2, 2), 3), ((2, 2, 2), 2), ((2, 3, 2), 2)])
+def test_a_hard_search_never_makes_a_tight_witness_negative(dims, k, engine):
+    result = fw.robustness(states.random(dims, 3, seed=sum(dims) + k), k=k, tol=2e-3, engine=engine)
+    witness = result.entangled_certificate.operator
+    lowest = min(
+        product_minimum(witness, dims, blocks, restarts=15) for blocks in result.structure.partitions
+    )
+    assert 0 <= lowest < 0.01 * np.linalg.norm(witness)
