@@ -11,6 +11,7 @@ from pyfwent.certificates.breuer_hall import BreuerHallBound
 from pyfwent.certificates.extension import ExtensionBound
 from pyfwent.certificates.filtered import FilteredBound
 from pyfwent.certificates.net import NetBound
+from pyfwent.certificates.polytopes import PolytopeBound
 from pyfwent.certificates.realignment import RealignmentBound
 from pyfwent.certificates.rounding import rounding
 from pyfwent.certificates.sectors import SymmetricBound
@@ -20,7 +21,7 @@ from pyfwent.model.structure import Structure, checked_partition, label, refines
 from pyfwent.model.tensor import Array, inner
 from pyfwent.support.report import Verdict
 
-Bound = ExtensionBound | NetBound | SymmetricBound | FilteredBound
+Bound = ExtensionBound | NetBound | PolytopeBound | SymmetricBound | FilteredBound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,6 +109,7 @@ def read_bounds(entries: list[Entry], archive: Archive) -> tuple[Bound, ...]:
     kinds: dict[str, type[Bound]] = {
         "extension": ExtensionBound,
         "net": NetBound,
+        "polytopes": PolytopeBound,
         "symmetric": SymmetricBound,
         "realignment": RealignmentBound,
         "breuer-hall": BreuerHallBound,

@@ -19,10 +19,11 @@ from pyfwent.model.mixture import ActiveSet
 from pyfwent.model.noise import Family, White
 from pyfwent.model.tensor import Array, inner
 from pyfwent.provers.filtered import filtered_witness
+from pyfwent.provers.polytopes.bracket import enclose
 from pyfwent.provers.sealing import Checked, checked
 from pyfwent.provers.separation import ATOL, Separation, covering
 from pyfwent.provers.space import Level, Space
-from pyfwent.provers.wide import close_in
+from pyfwent.provers.wide import HEAD_START, close_in, is_fallback
 from pyfwent.solver.projection import Projector
 from pyfwent.support.clock import Clock
 
@@ -42,8 +43,8 @@ class Mark(Generic[Checked]):
 class Search:
     """From `start` towards `end`. All is entangled from `start` to `entangled.p`; `separable.p` lies beyond.
 
-    `guess` is how far the heuristic believes that entanglement reaches. It goes through `spaces` in turn,
-    while the bracket is open; by default there is one, of all matrices.
+    `guess` is how far the heuristic believes that entanglement reaches, and `direction` its would-be witness.
+    It goes through `spaces` in turn, while the bracket is open; by default there is one, of all matrices.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Search:
         self.entangled: Mark[Witness] | None = None
         self.separable: Mark[Decomposition] | None = None
         self.guess, self.tried_start = start, False
+        self.direction: Array | None = None
         self.next_prover = ""
         self.links: list[Link] = []
         self.places = decimals(tol)
@@ -130,11 +132,15 @@ class Search:
         if self.space is self.spaces[0] and not self.done:
             self.march(clock.portion(0.25), filtered=True)
         if not symmetric:
+            if is_fallback(self.structure):
+                self.project(clock.portion(0.25, HEAD_START), self.tol / 8, once=True)
             close_in(self, clock)
         if not symmetric or self.structure.count == 1:  # else the first program is the quickest guide
             self.project(clock.portion(0.5), self.tol / 8)
         levels, accuracy = self.space.levels(clock), self.tol / 10
         while not self.done and (level := next(levels, None)) is not None:
+            if enclose(self, clock, rival=level.cost(accuracy).seconds) and self.done:
+                break
             if not level.cost(accuracy).fits(clock):
                 self.next_prover = f"{level} would take {level.cost(accuracy)}"
                 break
@@ -144,6 +150,8 @@ class Search:
                 self.project(clock.portion(0.5), min(self.spare / 2, self.tol / 8 if symmetric else 1))
             if not self.space.exact and abs(self.guess - self.frontier) <= self.tol:
                 break  # what is left of the gap is the state's lack of symmetry
+        if self.space is self.spaces[-1]:
+            enclose(self, clock.portion(0.9))
         self.project(clock, self.tol / 8)
 
     def march(self, clock: Clock, *, filtered: bool = False) -> None:
@@ -196,7 +204,7 @@ class Search:
         """The margin that the check of `Intervals` may ask for at p."""
         return self.family.uncertainty(p) + self.room
 
-    def project(self, clock: Clock, margin: float) -> None:
+    def project(self, clock: Clock, margin: float, *, once: bool = False) -> None:
         """Look for a separable point within `margin` of where the heuristic puts the threshold."""
         step = max(margin, self.blur[1])
         while not self.done and not clock.expired:
@@ -209,14 +217,14 @@ class Search:
             if isinstance(found, Decomposition):
                 self.settle(p, found)
             elif found.excludes(state.matrix, state.uncertainty):
-                self.guess = self.root(found, p)
+                self.guess, self.direction = self.root(found, p), found.direction
             else:
                 self.settle(p, self.space.within(state, ATOL))
             if not isinstance(found, Decomposition):
                 self.shrink(p)
             if self.settled != p and self.further(self.guess, p) != self.guess:
                 step *= 4  # neither side could be told, so keep further from the boundary
-            if p == self.end and self.separable is None:
+            if once or (p == self.end and self.separable is None):
                 return
 
     def probe(self, step: float) -> float:

@@ -1,5 +1,6 @@
 """The search for a verdict on one state: which prover runs when."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from pyfwent.certificates.decomposition import Decomposition
 from pyfwent.certificates.witness import Witness
 from pyfwent.model.state import State
 from pyfwent.model.structure import MAX_PARTITIONS
-from pyfwent.provers import extension, net, spectral
+from pyfwent.provers import extension, net, spectral, wide
 from pyfwent.provers.cost import Cost
 from pyfwent.provers.filtered import filtered_witness
+from pyfwent.provers.ray import along_white_noise
 from pyfwent.provers.sealing import checked
 from pyfwent.provers.separation import ATOL, RATIO, Separation
 from pyfwent.provers.symmetric.choice import Choice
@@ -37,6 +39,7 @@ class Search:
         self.symmetry: str | None = None
         self.state, self.projector, self.method, self.clock = state, projector, method, clock
         self.structure = projector.structure
+        self.wide = method == "auto" and wide.serves(self.structure)
         self.opinion: Verdict | None = None
         self.blurred = False
         self.too_dear: list[tuple[Cost, str]] = []
@@ -59,7 +62,7 @@ class Search:
             return cheap
         first = None
         if quick and structure.dimension <= QUICK:
-            first = self.space.separate(state, clock.portion(0.5), FIRST_EPSILON, atol)
+            first = self.first_projection(clock, atol)
         near = None
         for space in [choice.plain] if isinstance(first, Decomposition) else choice.spaces:
             self.space, self.symmetry = space, space.name or self.symmetry
@@ -83,11 +86,23 @@ class Search:
             return None
         return filtered_witness(self.state, self.structure, self.clock.portion(0.5))
 
+    def first_projection(self, clock: Clock, atol: float) -> Decomposition | Separation:
+        stage = clock.portion(0.5, wide.HEAD_START if self.wide else math.inf)
+        return self.space.separate(self.state, stage, FIRST_EPSILON, atol)
+
     def attempt(
         self, clock: Clock, atol: float, first: Decomposition | Separation | None
     ) -> Certificate | None:
         """In the present space. `first` is its first projection, if that has been made."""
         state, space = self.state, self.space
+        if self.wide and space.name is None:
+            first = first or self.first_projection(clock, atol)
+            if isinstance(first, Separation):
+                late = first.projection.stop is Stop.TIME
+                open_ended = late or first.excludes(state.matrix, state.uncertainty)
+                if open_ended and (proof := along_white_noise(state, self.projector, clock.portion(0.8))):
+                    return proof
+                first = None if late else first
         # Half of the time is kept for the provers of entanglement, and handed back if they leave it.
         for share in (0.5, 1.0):
             found, first = first or space.separate(state, clock.portion(share), FIRST_EPSILON, atol), None

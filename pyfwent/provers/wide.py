@@ -1,65 +1,60 @@
 """White noise on six or seven qubits' worth of dimensions, where Newton steps and SCS have grown dear.
 
 First-order methods take both ends to about three digits first. The search then goes on from what they leave.
+For the full separability of four to seven qubits they also give the direction for a tree of polytopes.
 """
 
 import math
 from collections import deque
-from typing import Protocol
 
 import numpy as np
 
-from pyfwent.certificates.decomposition import Decomposition, ball_radius
-from pyfwent.certificates.witness import Witness
-from pyfwent.model.noise import Family, White
+from pyfwent.certificates.decomposition import ball_radius
+from pyfwent.model.noise import White
 from pyfwent.model.structure import Structure
-from pyfwent.model.tensor import inner
+from pyfwent.model.tensor import Array, inner
 from pyfwent.provers import separation, transposes
+from pyfwent.provers.bracket import Bracket
 from pyfwent.provers.cost import Cost
 from pyfwent.provers.extension import Level
+from pyfwent.provers.polytopes import plan
+from pyfwent.provers.polytopes.bracket import enclose
 from pyfwent.solver.loop import product_minimum
 from pyfwent.solver.newton import DIRECT
-from pyfwent.solver.projection import Projector
 from pyfwent.solver.radial import Radial
 from pyfwent.support.clock import Clock
 
 LARGEST, MOST_PARTITIONS = 128, 350
+HEAD_START = 2.0  # seconds in which a projection may settle the question first
 WINDOW = 3  # rounds of the radial solver between two looks at its progress
 PATIENCE = 6  # looks, or rounds of the program, within which an end must come a quarter nearer to its aim
 RESOLUTION = 3e-4  # in p; a level that seems to fall short by less may well be exact
 SHARE = 0.03  # of the bracket that either end may leave untaken, while the other end is that far off
 
 
-class Bracket(Protocol):
-    """What `threshold.Search` offers."""
-
-    family: Family
-    structure: Structure
-    projector: Projector
-    tol: float
-    places: int
-    guess: float
-    blur: list[float]
-
-    @property
-    def frontier(self) -> float: ...
-    @property
-    def limit(self) -> float: ...
-    @property
-    def done(self) -> bool: ...
-    def advance(self, witness: Witness) -> bool: ...
-    def settle(self, p: float, certificate: Decomposition | None) -> None: ...
+def is_fallback(structure: Structure) -> bool:
+    """Whether these methods serve a smaller question too, if one projection has not closed it."""
+    return 8 < structure.dimension <= DIRECT and plan.suits(structure)
 
 
-def close_in(search: Bracket, clock: Clock) -> None:
-    """Move both ends of a search from p = 0, if it is of the kind and size for that."""
+def serves(structure: Structure) -> bool:
+    wide = DIRECT < structure.dimension <= LARGEST and structure.count <= MOST_PARTITIONS
+    return wide or is_fallback(structure)
+
+
+def close_in(search: Bracket, clock: Clock, *, sign_only: bool = False) -> None:
+    """Move both ends of a search from p = 0, if it is of the kind and size for that.
+
+    With `sign_only`, any witness will do: the bracket need only leave zero behind.
+    """
     structure = search.structure
-    suits = DIRECT < structure.dimension <= LARGEST and structure.count <= MOST_PARTITIONS
-    if not (suits and isinstance(search.family, White)) or search.done or clock.expired:
+    if not (serves(structure) and isinstance(search.family, White)) or search.done or clock.expired:
         return
     trace = max(2, 1 / (1 - search.frontier))
     radial = Radial(search.family.state.matrix, structure, search.projector.seed, trace)
     estimate, aim = _separable_end(search, radial, clock.portion(0.3), rough=True), search.frontier
+    if sign_only:
+        search.tol = max(search.tol, 0.9 * estimate)
     levels = list(transposes.levels(structure))
     if levels and not levels[0].extended:
         plain, stage = levels.pop(0), clock.portion(0.8)
@@ -73,14 +68,22 @@ def close_in(search: Bracket, clock: Clock) -> None:
     fitting = [level for level in levels if transposes.cost(level).fits(stage)]
     if fitting and estimate - aim > max(search.tol / 2, RESOLUTION):
         _entangled_end(search, fitting[-1], estimate, stage, followed=False)
-    _separable_end(search, radial, clock.portion(0.5), rough=False)
-    if search.done or clock.expired or math.isinf(radial.misfit) or search.frontier == 0:
+    direction = None
+    if plan.suits(structure) and estimate - aim > search.tol / 2 and not search.done:
+        search.direction = direction = _direction(radial, search.tol, clock.portion(0.15))
+    _separable_end(search, radial, clock.portion(0.5 if direction is None else 0.05), rough=False)
+    if search.done or clock.expired or math.isinf(radial.misfit):
         return
-    search.projector.active_set = radial.mixture(max(1, radial.trace))
-    floor = product_minimum(radial.multiplier, structure, search.projector.seed, clock)
+    multiplier, guess = radial.multiplier if direction is None else direction, search.guess
+    floor = product_minimum(multiplier, structure, search.projector.seed, clock)
     if floor < 0 and not clock.expired:  # a search that was cut short overstates the floor
-        reach = _noise(inner(radial.multiplier, radial.rho) / floor)
-        search.guess = max(search.guess, min(round(reach, search.places), search.limit))
+        reach = _noise(inner(multiplier, radial.rho) / floor)
+        search.guess = max(guess, min(round(reach, search.places), search.limit))
+        enclose(search, clock.portion(0.95))
+    if search.frontier == 0:  # the state may need no noise at all, which only a projection at zero shows
+        search.guess = guess
+    else:
+        search.projector.active_set = radial.mixture(max(1, radial.trace))
 
 
 def _noise(trace: float) -> float:
@@ -119,6 +122,21 @@ def _separable_end(search: Bracket, radial: Radial, clock: Clock, *, rough: bool
     if mixture is not None and not (search.frontier == 0 < best <= 2 * search.tol + 2 * sum(search.blur)):
         search.settle(best, separation.in_ball(search.family(best), search.structure, mixture, 0))
     return min(_noise(radial.trace), search.limit)
+
+
+def _direction(radial: Radial, tol: float, clock: Clock) -> Array:
+    """The multiplier, once it has few holes left. It settles later than the separable end does."""
+    lags: deque[float] = deque(maxlen=PATIENCE + 1)
+    recent = deque([radial.multiplier], maxlen=2 * WINDOW)
+    while not (clock.expired or _stalled(lags) or (lags and lags[-1] < tol / 20)):
+        clock.show("sharpening a witness")
+        deficits = []
+        for _ in range(WINDOW):
+            radial.round(clock, thorough=True)
+            recent.append(radial.multiplier)
+            deficits.append(radial.deficit)
+        lags.append(max(deficits) / max(1, radial.trace))  # in p
+    return np.mean(recent, axis=0)
 
 
 def _entangled_end(search: Bracket, level: Level, estimate: float, clock: Clock, *, followed: bool) -> float:

@@ -23,19 +23,24 @@ from pyfwent.support.clock import Clock
 STEPS = 60  # of L-BFGS between two updates of the multiplier
 SPARE = 3  # the first atoms have this many times as many coordinates as the matrix has
 DEAD = 1e-3  # of the mean weight
+KEEN = 50  # so much heavier must an atom start in a shallow hole of the witness, or it dies before it moves
 EVENING = 0.75  # the power of the penalty's weights; at one they would make all correlations equally stiff
-SOFTEST, STIFFEST = 30, 3000  # the penalty's factor, in units of tr S
+SOFTEST, STIFFEST = 30, 3000  # the penalty's factor, in units of tr S/‖ρ − I/D‖²
 
 
 class Radial:
-    """`groups` make up S. `multiplier` + I tends to the best witness for ρ under white noise."""
+    """`groups` make up S. `multiplier` + I tends to the best witness for ρ under white noise.
+
+    `deficit` is how far below zero the last search found that operator.
+    """
 
     def __init__(self, rho: Array, structure: Structure, seed: int, trace: float) -> None:
         """`trace` is a guess at the least tr S."""
         self.rho, self.structure, self.rng = rho, structure, np.random.default_rng(seed)
         self.dims, self.size = structure.dims, len(rho)
         self.gains, self.multiplier = _gains(structure), np.zeros_like(rho)
-        self.stiffness = SOFTEST * trace
+        self.contrast = max(inner(rho, rho) - 1 / self.size, 1e-6)
+        self.stiffness = SOFTEST * trace / self.contrast
         shapes = [block_dims(self.dims, partition) for partition in structure.partitions]
         coordinates = sum(2 * sum(shape) - 2 * len(shape) + 1 for shape in shapes)
         count = max(math.ceil(SPARE * self.size**2 / coordinates), math.ceil(4 * self.size / len(shapes)))
@@ -44,11 +49,14 @@ class Radial:
             Products(partition, weights, tuple(random_kets(self.rng, count, d) for d in shape))
             for partition, shape in zip(structure.partitions, shapes, strict=True)
         )
-        self.trace, self.misfit = trace, math.inf
+        self.trace, self.misfit, self.deficit = trace, math.inf, math.inf
 
-    def round(self, clock: Clock) -> None:
-        """Renew the atoms, descend, and update the multiplier, `trace` and `misfit`."""
-        self._restock(clock)
+    def round(self, clock: Clock, *, thorough: bool = False) -> None:
+        """Renew the atoms, descend, and update the multiplier, `trace` and `misfit`.
+
+        A `thorough` round is for the sake of the multiplier: holes too shallow to move `trace` still count.
+        """
+        self._restock(clock, thorough)
         if self.groups:  # a state near I/D loses them all, until the multiplier has grown
             self._descend(clock)
         total = ActiveSet(self.dims, 0.0, self.groups).matrix()
@@ -71,7 +79,7 @@ class Radial:
 
     def stiffen(self) -> None:
         """Once tr S has settled, this trades its last digits for a smaller misfit."""
-        self.stiffness = min(1.5 * self.stiffness, STIFFEST * self.trace)
+        self.stiffness = min(1.5 * self.stiffness, STIFFEST * self.trace / self.contrast)
 
     def mixture(self, trace: float) -> ActiveSet:
         """S/`trace`, filled up with I/D. For `trace` ≥ tr S it is near ρ at p = 1 − 1/`trace`."""
@@ -84,17 +92,21 @@ class Radial:
         residual.flat[:: self.size + 1] -= np.trace(residual) / self.size
         return residual, self.stiffness * from_tensor(self.gains * to_tensor(residual, self.dims), self.dims)
 
-    def _restock(self, clock: Clock) -> None:
+    def _restock(self, clock: Clock, thorough: bool) -> None:
         """Drop the dead atoms, and add products on which the would-be witness is negative."""
         if math.isinf(self.misfit):
             return
         mean, partitions = max(1, self.trace) / max(1, sum(map(len, self.groups))), self.structure.partitions
         kept = [group.take(group.weights > DEAD * mean) for group in self.groups]
-        effort = Effort(max(2, self.size // len(partitions)), 8, 1e-3, 0.0)
+        minima = self.size * 2 ** (max(map(len, partitions)) - 2)  # each further block about doubles them
+        starts = max(2, minima // len(partitions))
+        effort = Effort(max(starts, 500), 40, 1e-6, 0.0) if thorough else Effort(starts, 8, 1e-3, 0.0)
         found = search(np.eye(self.size) + self.multiplier, self.dims, partitions, effort, self.rng, clock)
         floor = min(float(group.weights.min()) for group in found)
+        self.deficit = max(0.0, -floor)
         fresh = [distinct(group.take(group.weights < min(0, floor / 3)), 0.9) for group in found]
-        self.groups = merged([*kept, *(g.reweighted(-g.weights / self.stiffness) for g in fresh)])
+        scale = (KEEN if thorough else 1) / self.stiffness
+        self.groups = merged([*kept, *(g.reweighted(-scale * g.weights) for g in fresh)])
 
 
 def _gains(structure: Structure) -> Array:

@@ -1,0 +1,1 @@
+"""Witnesses for the full separability of qubits, bounded by a tree of polytopes."""
