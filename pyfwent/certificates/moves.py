@@ -17,6 +17,7 @@ MAX_MOVES = 10_000
 SKEW = 1e-9  # how far a stored matrix may be from unitary
 GROWTH = 1.01  # of a norm, under MAX_MOVES moves on 13 parties that are each that far off
 CHUNK = 32  # small factors act together, up to this dimension
+PANEL = 32  # columns that are turned at once, so that they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,10 @@ def turned(matrix: Array, unitaries: Sequence[Array]) -> tuple[Array, float]:
     """U `matrix` U† for U = ⊗ `unitaries`, and its rounding error relative to the Frobenius norm."""
     chunks, steps = joined(unitaries), 4 * len(unitaries)
     for _ in range(2 if chunks else 0):
-        matrix = np.ascontiguousarray(from_left(chunks, matrix).conj().T)
+        adjoint = np.empty(matrix.shape, np.result_type(matrix, *chunks))
+        for j in range(0, len(matrix), PANEL):
+            adjoint[j : j + PANEL] = from_left(chunks, matrix[:, j : j + PANEL]).conj().T
+        matrix = adjoint
     # The matrix of a unitary's absolute values has norm at most √d.
     return matrix, sum(2 * GROWTH * rounding(len(c) + steps, math.sqrt(len(c))) for c in chunks)
 
@@ -85,7 +89,11 @@ def from_left(factors: Sequence[Array], matrix: Array) -> Array:
     """(⊗ `factors`) `matrix`."""
     before, shape = 1, matrix.shape
     for factor in factors:
-        matrix = factor @ matrix.reshape(before, len(factor), -1)
+        matrix = np.ascontiguousarray(matrix).reshape(before, len(factor), -1)
+        if np.isrealobj(factor) and matrix.dtype == complex:  # the two parts side by side are half the work
+            matrix = (factor @ matrix.view(float)).view(complex)
+        else:
+            matrix = factor @ matrix
         before *= len(factor)
     return matrix.reshape(shape)
 
