@@ -7,6 +7,7 @@ engines' oracle on ten qubits takes seconds, and this one takes milliseconds.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import scipy.optimize
@@ -28,6 +29,18 @@ TWINS = 0.9999  # of two new atoms with a larger overlap, only the better one is
 PATIENCE = 10  # calls without progress before giving up
 
 
+class Source(Protocol):
+    """A family of product kets, which it keeps in coordinates of its own."""
+
+    def vectors(self, atoms: Products) -> Array: ...
+
+    def lifted(self, atoms: Products) -> Products:
+        """As kets of the blocks."""
+
+
+Found = list[tuple[Source, Products]]  # the weights hold the atoms' values
+
+
 @dataclass(frozen=True, eq=False)
 class Subspace:
     """Products across `partition` with block j in the range of `isometries[j]`, and the `view` of them."""
@@ -40,6 +53,9 @@ class Subspace:
     def sizes(self) -> Dims:
         """Those of the blocks that leave a choice. If at most one does, every ket is a product."""
         return tuple(d for isometry in self.isometries if (d := isometry.shape[1]) > 1) or (1,)
+
+    def vectors(self, atoms: Products) -> Array:
+        return self.view.of_kets(row_kron(atoms.factors))
 
     def lifted(self, atoms: Products) -> Products:
         free = iter(atoms.factors)
@@ -56,12 +72,12 @@ class Pool:
     def __init__(self, dims: Dims, subspaces: Sequence[Subspace], centre: Array, seed: int) -> None:
         self.dims, self.subspaces, self.centre = dims, subspaces, centre
         self.rng = np.random.default_rng(seed)
-        self.atoms: dict[int, tuple[Products, Array]] = {}  # by subspace, with their vectors
-        self.mixed_weight, self.lively = 1.0, set[int]()
+        self.atoms: dict[Source, tuple[Products, Array]] = {}  # with their vectors
+        self.mixed_weight, self.lively = 1.0, set[Source]()
 
     def __call__(self, target: Array, clock: Clock, *, tolerance: float, ratio: float) -> Projection:
         options, trace, least, idle = Options(tolerance, ratio), list[tuple[float, float]](), math.inf, 0
-        fresh: list[tuple[int, Products]] = []
+        fresh: Found = []
         while True:
             misfit = self._corrected(target, fresh)
             distance, level = float(np.linalg.norm(misfit)), float(misfit @ (misfit + target))
@@ -71,37 +87,38 @@ class Pool:
             for thorough in () if stop else (False, True):
                 everywhere = thorough or idle > 0 or len(trace) % EVERYWHERE == 0
                 effort = Effort(RESTARTS[thorough], SWEEPS[thorough], precision, level)
-                found = self._search(misfit, effort, everywhere, clock)
+                found = self.search(misfit, effort, everywhere, clock)
                 gap = max([0.0, *(level - float(group.weights.min()) for _, group in found)])
                 if (stop := options.reached(distance, gap)) is None:
                     break
             trace.append((distance**2 / 2, gap))
-            clock.show(f"distance {distance:.6g}, gap {gap:.2g}, in {len(self.subspaces)} sectors")
+            clock.show(f"distance {distance:.6g}, gap {gap:.2g}, with atoms in {len(self.atoms)} sectors")
             if clock.expired and distance > tolerance:  # a search that was cut short understates the gap
                 stop, gap = Stop.of(clock), max(gap, level + distance)
             if stop is not None or idle >= PATIENCE:
-                groups = merged(self.subspaces[j].lifted(atoms) for j, (atoms, _) in self.atoms.items())
+                groups = merged(source.lifted(atoms) for source, (atoms, _) in self.atoms.items())
                 active = ActiveSet(self.dims, self.mixed_weight, groups)
                 return Projection(active, distance, gap, History(*np.array(trace).T), stop or Stop.STALLED)
             fresh = self._promising(found, level - PROMISING * gap, len(target))
 
-    def _promising(
-        self, found: list[tuple[int, Products]], bar: float, most: int
-    ) -> list[tuple[int, Products]]:
+    def _promising(self, found: Found, bar: float, most: int) -> Found:
         fresh = []
-        for j, group in sorted(found, key=lambda pair: pair[1].weights.min())[: most + 32]:
+        for source, group in sorted(found, key=lambda pair: pair[1].weights.min())[: most + 32]:
             if count := np.count_nonzero(group.weights < bar):
-                fresh.append((j, distinct(group.take(np.argsort(group.weights)[:count]), TWINS)))
-        self.lively = {j for j, _ in fresh}
+                fresh.append((source, distinct(group.take(np.argsort(group.weights)[:count]), TWINS)))
+        self.lively = {source for source, _ in fresh}
         return fresh
 
-    def _corrected(self, target: Array, fresh: list[tuple[int, Products]]) -> Array:
+    def _corrected(self, target: Array, fresh: Found) -> Array:
         """Take the best mixture of the atoms and the `fresh` ones, and return its vector minus the target."""
-        for j, group in fresh:
-            vectors = self.subspaces[j].view.of_kets(row_kron(group.factors))
-            if j in self.atoms:
-                group, vectors = merged([self.atoms[j][0], group])[0], np.vstack([self.atoms[j][1], vectors])
-            self.atoms[j] = group, vectors
+        for source, group in fresh:
+            vectors = source.vectors(group)
+            if source in self.atoms:
+                group, vectors = (
+                    merged([self.atoms[source][0], group])[0],
+                    np.vstack([self.atoms[source][1], vectors]),
+                )
+            self.atoms[source] = group, vectors
         apart = np.vstack([self.centre, *(vectors for _, vectors in self.atoms.values())]) - target
         # As in weights.py, the least ‖Σ u (a − ρ)‖² + c²(Σ u − 1)² is at a multiple of the best weights.
         scale = float(np.linalg.norm(self.centre))
@@ -109,40 +126,41 @@ class Pool:
         weights = scipy.optimize.nnls(system, scale * np.eye(len(system))[-1], maxiter=30 * len(apart))[0]
         weights /= weights.sum()
         self.mixed_weight, start = float(weights[0]), 1
-        for j, (group, vectors) in list(self.atoms.items()):
+        for source, (group, vectors) in list(self.atoms.items()):
             share, start = weights[start : start + len(group)], start + len(group)
-            self.atoms[j] = group.reweighted(share).take(share > 0), vectors[share > 0]
+            self.atoms[source] = group.reweighted(share).take(share > 0), vectors[share > 0]
             if not share.any():
-                del self.atoms[j]
+                del self.atoms[source]
         return weights @ apart
 
-    def _search(
-        self, misfit: Array, effort: Effort, everywhere: bool, clock: Clock
-    ) -> list[tuple[int, Products]]:
+    def search(self, misfit: Array, effort: Effort, everywhere: bool, clock: Clock) -> Found:
         """For each sector that may hold a better atom, the ends of its descents with their values."""
-        found, shapes = [], dict[Dims, list[tuple[int, Array]]]()
-        for j in range(len(self.subspaces)) if everywhere else sorted(self.lively | set(self.atoms)):
-            operator, sizes = self.subspaces[j].view.adjoint(misfit), self.subspaces[j].sizes
+        found: Found = []
+        shapes: dict[Dims, list[tuple[Subspace, Array]]] = {}
+        for source in (
+            source for source in self.subspaces if everywhere or source in self.lively or source in self.atoms
+        ):
+            operator, sizes = source.view.adjoint(misfit), source.sizes
             if len(sizes) == 1:
                 values, vectors = np.linalg.eigh(operator)
-                found.append((j, Products((), values, (np.ascontiguousarray(vectors.T),))))
+                found.append((source, Products((), values, (np.ascontiguousarray(vectors.T),))))
             else:
-                shapes.setdefault(sizes, []).append((j, operator))
+                shapes.setdefault(sizes, []).append((source, operator))
         best = min((float(group.weights.min()) for _, group in found), default=math.inf)
         for sizes, members in sorted(shapes.items(), key=lambda pair: math.prod(pair[0])):
-            warm = {j: self.atoms[j][0] for j, _ in members if j in self.atoms}
+            warm = {source: self.atoms[source][0] for source, _ in members if source in self.atoms}
             count = effort.restarts + min(WARM, max(map(len, warm.values()), default=0))
             kets = [random_kets(self.rng, len(members) * count, d).reshape(-1, count, d) for d in sizes]
-            for i, (j, _) in enumerate(members):
-                if j in warm:
-                    chosen = warm[j].take(self.rng.permutation(len(warm[j]))[:WARM])
+            for i, (source, _) in enumerate(members):
+                if source in warm:
+                    chosen = warm[source].take(self.rng.permutation(len(warm[source]))[:WARM])
                     for stack, factor in zip(kets, chosen.factors, strict=True):
                         stack[i, : len(factor)] = factor
             tensors = to_tensor(np.stack([operator for _, operator in members]), sizes)
             values, ends = descend(tensors, sizes, kets, effort, best, clock)
             best = min(best, float(values.min()))
             found += [
-                (j, Products((), values[i], tuple(end[i] for end in ends)))
-                for i, (j, _) in enumerate(members)
+                (source, Products((), values[i], tuple(end[i] for end in ends)))
+                for i, (source, _) in enumerate(members)
             ]
         return found

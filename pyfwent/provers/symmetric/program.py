@@ -12,6 +12,8 @@ from pyfwent.provers.sdp.interior import MAX_ITERATIONS, _Path
 from pyfwent.provers.symmetric.blocks import Reduced
 from pyfwent.support.clock import Clock
 
+NOISE = 2.0  # the multiple of I that is added to the state at the start
+
 
 class Solution(NamedTuple):
     """W's coordinates, with tr W = D. For each sector its pieces' multipliers, and the trace of its Y."""
@@ -93,18 +95,25 @@ class _Block:
         return scipy.linalg.lapack.dpotrs(self.factor, right, lower=True)[0]
 
 
-class _Reduced(_Path):
-    def __init__(
-        self, target: Array, identity: Array, sectors: Sequence[Reduced], traces: Sequence[float]
-    ) -> None:
+class Path(_Path):
+    """For the coordinates of ρ and I, and `blocks` that add up to about (1 + `noise`) I."""
+
+    def __init__(self, target: Array, identity: Array, blocks: Sequence[Any], noise: float) -> None:
         self.size = round(float(identity @ identity))
         self.target, self.identity = self.size * target, identity
-        self.noise, self.witness = 2.0, identity.copy()
-        scale = (1 + self.noise) * self.size / sum(traces)
-        self.blocks: list[Any] = [
-            _Block(sector, scale * trace) for sector, trace in zip(sectors, traces, strict=True)
-        ]
-        self.cones = [cone for block in self.blocks for cone in block.cones]
+        self.noise, self.witness = noise, identity.copy()
+        self.blocks = list(blocks)
+        self.cones = [cone for block in blocks for cone in block.cones]
+
+    def follow(self, name: str, accuracy: float, clock: Clock) -> None:
+        for _ in range(MAX_ITERATIONS):
+            if clock.expired or (error := self.error()) <= accuracy:
+                break
+            clock.show(f"{name}, error {error:.1e}")
+            try:
+                self.advance()
+            except np.linalg.LinAlgError:
+                break
 
 
 def solve(
@@ -116,16 +125,10 @@ def solve(
     clock: Clock,
 ) -> Solution:
     """`target` and `identity` are the coordinates of ρ and I. The sectors start in the ratio of `traces`."""
-    path = _Reduced(target, identity, sectors, traces)
-    for _ in range(MAX_ITERATIONS):
-        if clock.expired or (error := path.error()) <= accuracy:
-            break
-        clock.show(f"semidefinite program in reduced blocks, error {error:.1e}")
-        try:
-            path.advance()
-        except np.linalg.LinAlgError:
-            break
-    blocks: list[_Block] = path.blocks
+    scale = (1 + NOISE) * round(float(identity @ identity)) / sum(traces)
+    blocks = [_Block(sector, scale * trace) for sector, trace in zip(sectors, traces, strict=True)]
+    path = Path(target, identity, blocks, NOISE)
+    path.follow("semidefinite program in reduced blocks", accuracy, clock)
     shares = np.array([identity @ block.marginal @ block.y for block in blocks])
     return Solution(path.witness, [block.multipliers for block in blocks], shares / shares.sum())
 

@@ -20,17 +20,19 @@ from pyfwent.provers.cost import Cost
 from pyfwent.provers.sealing import checked
 from pyfwent.provers.separation import RATIO, Separation, separate
 from pyfwent.provers.space import Space
+from pyfwent.provers.symmetric.cosets import CosetPool
 from pyfwent.provers.symmetric.group import Group
+from pyfwent.provers.symmetric.linear import Linear
 from pyfwent.provers.symmetric.sectors import Splitting, splittings
-from pyfwent.provers.symmetric.stabilisers import Linear, Stabilisers
+from pyfwent.provers.symmetric.stabilisers import Stabilisers
 from pyfwent.provers.symmetric.witnesses import ACCURACY, Hierarchy, Level, scaled, sealed
 from pyfwent.solver.projection import Projector
-from pyfwent.solver.symmetric import Pool
+from pyfwent.solver.symmetric import Pool, Subspace
 from pyfwent.support.clock import Clock
 
 ENGINE_DIMENSION = 64  # up to this, an engine's oracle on whole kets is as quick as one in the sectors
 STRONG = 20  # with a group that leaves one coordinate in so many, whole matrices have nothing to add
-FEW_ORBITS = 16  # of more cuts, a linear program is quicker where there is one
+FEW_ORBITS = 16  # past them, stabilisers are quicker than sectors
 FEW_CUTS = 31  # up to this many partitions, a bound for each one is cheap
 
 
@@ -84,10 +86,9 @@ class Symmetric(Space):
         return None if best is None else checked(replace(best, structure=structure))
 
     def levels(self, clock: Clock) -> Iterator[Level | Linear]:
-        cuts_alone = max(map(len, self.group.partitions)) == 2 and len(self.group.partitions) > FEW_ORBITS
-        linear = cuts_alone and self._stabilisers is not None and bool(self.splittings(clock))
+        linear = self._stabilisers is not None and bool(self.splittings(clock))
         if linear and self._stabilisers is not None:
-            yield Linear(self.group, self._stabilisers, self._splittings)
+            yield from (Linear(self._stabilisers, self._splittings, whole=whole) for whole in (False, True))
         if (hierarchy := self.hierarchy(clock)) is not None:
             yield from (level for level in hierarchy.levels(clock) if level.extended or not linear)
 
@@ -113,9 +114,11 @@ class Symmetric(Space):
         """The average of `target` (D, D), on the averages of the separable states."""
         vector, view = self.group.split(target)[0], self.group.view
         if self._pool is None and self.structure.dimension > ENGINE_DIMENSION:
-            subspaces = [part.subspace for own in _built(self.splittings(clock), clock) for part in own.parts]
-            if subspaces:
-                self._pool = Pool(self.structure.dims, subspaces, view.centre, self.projector.seed)
+            seed = self.projector.seed
+            if self._stabilisers is not None:
+                self._pool = CosetPool(self._stabilisers, self._subspaces, seed)
+            elif subspaces := self._subspaces(clock):
+                self._pool = Pool(self.structure.dims, subspaces, view.centre, seed)
         found = (self._pool or self.projector)(vector, clock, tolerance=tolerance, ratio=RATIO)
         self.projector.active_set = active = found.active_set
         sigma = active.weights @ np.vstack([view.centre, view.of_kets(active.kets)])
@@ -123,9 +126,12 @@ class Symmetric(Space):
             found, self.group.matrix(sigma - vector), float((sigma - vector) @ sigma) - found.gap
         )
 
+    def _subspaces(self, clock: Clock) -> list[Subspace]:
+        return [part.subspace for own in _built(self.splittings(clock), clock) for part in own.parts]
+
     @cached_property
     def _stabilisers(self) -> Stabilisers | None:
-        return Stabilisers.of(self.group)
+        return Stabilisers.of(self.group) if len(self.group.partitions) > FEW_ORBITS else None
 
 
 def _built(found: list[Splitting], clock: Clock, *, every: bool = False) -> list[Splitting]:

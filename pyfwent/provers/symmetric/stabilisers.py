@@ -1,37 +1,24 @@
-"""The partial-transpose program where all invariants are sums of commuting Pauli products: graph states.
+"""Groups whose invariants are sums of commuting Pauli products, as for graph states.
 
-All these operators have one eigenbasis, and a partial transpose only changes signs in their Pauli sums. So
-the program is linear, and a step for hundreds of cuts is four Walsh
-transforms. Their sectors would be as large as the state.
+All these operators have one eigenbasis. So each is a function on the products, and its Walsh transform is
+the list of its eigenvalues, one for each *syndrome*.
 """
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from pyfwent.certificates.extension import ExtensionBound, Term
-from pyfwent.certificates.moves import narrowed, turned
-from pyfwent.certificates.sectors import Cover, Sector, SymmetricBound, layout
-from pyfwent.certificates.witness import Witness
+from pyfwent.certificates.moves import narrowed
 from pyfwent.model.correlation import to_tensor
-from pyfwent.model.state import State
-from pyfwent.model.tensor import Array, hermitian_part, to_blocks
-from pyfwent.provers.cost import Cost
+from pyfwent.model.tensor import Array, Partition
 from pyfwent.provers.symmetric.algebra import ZERO
 from pyfwent.provers.symmetric.group import Group
-from pyfwent.provers.symmetric.sectors import Splitting
-from pyfwent.provers.symmetric.witnesses import ACCURACY, sealed
-from pyfwent.support.clock import Clock
 
-ITERATIONS = 20_000
-TYPICAL_ITERATIONS = 2000
-LOOK = 25  # iterations between two looks at the progress
-PULL = 1.0  # of the objective, against the constraints, at the start
+SMALL = 6  # bits of a Walsh transform that is one matrix product
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +26,16 @@ class Stabilisers:
     """A group of commuting Pauli products, numbered so that the product of two has the XOR of their numbers.
 
     Attributes:
-        elements: as flat matrices (N, D²). `imaginary` (N,) has a bit for each qubit with a Y.
+        elements: as flat matrices (N, D²).
+        x, z: for each element, a bit for each qubit on which it has X or Y, and Z or Y.
+        basis: the invariants of `group` in terms of the normalised elements: orthonormal rows (r, N).
     """
 
+    group: Group
     elements: sparse.csr_array
-    imaginary: Array
+    x: Array
+    z: Array
+    basis: Array
 
     @classmethod
     def of(cls, group: Group) -> "Stabilisers | None":
@@ -63,105 +55,77 @@ class Stabilisers:
         kets = np.arange(size)
         values = narrowed(np.array([1, 1j, -1, -1j])[(turns[:, None] + 2 * _count(z[:, None] & kets)) % 4])
         places, starts = (x[:, None] ^ kets) * size + kets, size * np.arange(len(x) + 1)
-        return cls(sparse.csr_array((values.ravel(), places.ravel(), starts), (len(x), size**2)), x & z)
+        elements = sparse.csr_array((values.ravel(), places.ravel(), starts), (len(x), size**2))
+        basis = (group.operators.conj() @ elements.T).toarray().real / math.sqrt(size)
+        return cls(group, elements, x, z, basis)
+
+    @functools.cached_property
+    def quotients(self) -> list["Quotient"]:
+        """One for each orbit of partitions."""
+        return [Quotient(self, partition) for partition in self.group.partitions]
 
 
-class Linear:
-    """It can stand in for `provers.extension.Level`."""
+class Quotient:
+    """The stabilisers as the blocks of `partition` see them.
 
-    extended = False
+    The *central* ones commute with all others on each block alone. Their values name a sector, and only the
+    M classes modulo them can be entangled in it: M = 4ᵉ across a cut that e Bell pairs cross.
 
-    def __init__(self, group: Group, stabilisers: Stabilisers, splittings: Sequence[Splitting]) -> None:
-        self.group, self.elements, self.splittings = group, stabilisers.elements, splittings
-        last, size = len(group.structure.dims) - 1, group.structure.dimension
-        sides = np.array([sum(1 << last - party for party in own.partition[0]) for own in splittings])
-        self.signs = 1.0 - 2 * (_count(sides[:, None] & stabilisers.imaginary) % 2)
-        self.basis = (group.operators.conj() @ self.elements.T).toarray().real / math.sqrt(size)
+    Attributes:
+        masks: the qubits of each block, as bits.
+        numbers: those of the elements (N/M, M), with the central ones in the first column. The XOR of two
+            places holds the product.
+    """
 
-    def __str__(self) -> str:
-        return "the linear program of partial transposes"
+    def __init__(self, stabilisers: Stabilisers, partition: Partition) -> None:
+        self.stabilisers, self.partition = stabilisers, partition
+        last, count = sum(map(len, partition)) - 1, len(stabilisers.x)
+        self.masks = [sum(1 << last - party for party in block) for block in partition]
+        generators = 1 << np.arange(count.bit_length() - 1)
+        central = np.flatnonzero(self.commute(generators, np.arange(count)).all(axis=0))
+        self.numbers = span(np.concatenate([central, generators])).reshape(-1, len(central)).T
+        self.size: int = self.numbers.shape[1]
 
-    def cost(self, accuracy: float) -> Cost:
-        size = self.group.structure.dimension
-        seconds = 5e-8 * TYPICAL_ITERATIONS * self.signs.size + 5e-7 * len(self.splittings) * size**2
-        return Cost(seconds, 16 * size * sum(own.largest for own in self.splittings))
+    def commute(self, first: Array, second: Array) -> Array:
+        """For each of the `first` elements and each of the `second`, whether they do on every block."""
+        x, z = self.stabilisers.x, self.stabilisers.z
+        clashes = x[first, None] & z[second] ^ z[first, None] & x[second]
+        return np.logical_and.reduce([np.bitwise_count(clashes & mask) & 1 == 0 for mask in self.masks[1:]])
 
-    def witness(self, state: State, accuracy: float, clock: Clock) -> Witness:
-        """The invariant operator of trace near D that is lowest on `state`. It is unchecked."""
-        group, root = self.group, math.sqrt(self.group.structure.dimension)
-        target = root * group.split(state.matrix)[0] @ self.basis
-        witness, positives = self._solve(target, accuracy, clock.portion(0.3))
-        covers = tuple(map(self._cover, self.splittings, _walsh(positives) / math.sqrt(len(target))))
-        bound = SymmetricBound(group.frame, group.moves, covers)
-        operator = group.matrix(root / math.sqrt(len(target)) * self.basis @ witness)
-        return Witness(state, group.structure, sealed(operator, bound, group.structure), (bound,))
+    def signs(self, mask: int) -> Array:
+        """(N,): what the transpose of these qubits does to each element. Only Y changes its sign."""
+        return parity(self.stabilisers.x & self.stabilisers.z & mask)
 
-    def _solve(self, target: Array, accuracy: float, clock: Clock) -> tuple[Array, Array]:
-        """The Walsh transform of W's eigenvalues, and those of each cut's Q: W − Q^Γ ⪰ 0 but for a shift.
-
-        Douglas and Rachford's reflections, with Halpern's pull towards the last restart.
-        """
-        signs, root, pull = self.signs, math.sqrt(len(target)), PULL
-        point = anchor = np.full((2, *signs.shape), 0.5)
-        best, found = math.inf, (root * np.eye(len(target))[0], np.zeros(signs.shape))
-        age, first, last = 0, math.inf, math.inf
-        for iteration in range(1, ITERATIONS + 1):
-            sums = _walsh(reflected := np.abs(point))
-            sums = sums[0] + signs * sums[1]
-            witness = self.basis @ (sums.mean(axis=0) - pull * root * target / len(signs)) @ self.basis
-            witness[0] = root
-            lack = witness - sums
-            image = reflected + _walsh(np.stack([lack, signs * lack]))
-            if age == 0 or iteration % LOOK == 0:
-                residual = float(np.linalg.norm(image - point))
-                first = residual if age == 0 else first
-            if iteration % LOOK == 0:
-                positives, value = point[1].clip(0), float(witness @ target) / root
-                shift = -float(_walsh(witness - signs * _walsh(positives)).min())
-                if (value + shift) / (1 + shift) < best:
-                    best, found = (value + shift) / (1 + shift), (witness, positives)
-                clock.show(f"{self}, error {abs(shift):.1e}")
-                if (
-                    max(abs(shift), residual / root) <= min(accuracy, ACCURACY) * (1 + abs(value))
-                    or clock.expired
-                ):
-                    break
-                stale, last = 0.8 * first > residual > last or age > iteration / 3, residual
-                if residual < 0.2 * first or stale:
-                    point = (point + image) / 2
-                    # Positive parts are the witness's and negative ones the state's: keep them in step.
-                    moves = [
-                        np.linalg.norm(point.clip(*ends) - anchor.clip(*ends))
-                        for ends in ((0, None), (None, 0))
-                    ]
-                    change = float(np.clip(np.sqrt((moves[0] + 1e-12) / (moves[1] + 1e-12)), 0.5, 2))
-                    point = anchor = np.where(point < 0, change * point, point)
-                    age, last, pull = 0, math.inf, pull * change
-                    continue
-            age += 1
-            point = image + (anchor - image) / (age + 1)
-        return found
-
-    def _cover(self, splitting: Splitting, coefficients: Array) -> Cover:
-        """From the Pauli sum of Q. As it is yet to be transposed, its first basis is conjugated."""
-        bare, structure = splitting.cover(()), self.group.structure
-        positive = (coefficients @ self.elements).reshape(structure.dimension, -1)
-        bases = [bare.bases[0].T, bare.bases[1].conj().T] if bare.bases else []
-        positive, sectors = turned(to_blocks(positive, structure.dims, splitting.partition), bases)[0], []
-        for _, places in layout(bare.runs):
-            values, vectors = np.linalg.eigh(hermitian_part(positive[np.ix_(places[0], places[0])]))
-            term = Term((1, 0), vectors[:, values > ZERO] * np.sqrt(values[values > ZERO]))
-            sectors.append(Sector(ExtensionBound(((0,), (1,)), (1, 1), (term,))))
-        return splitting.cover(sectors)
+    @functools.cached_property
+    def syndromes(self) -> Array:
+        """(N/M, M): those of each sector, in the order that the Walsh transform of a row gives."""
+        numbers = self.numbers.ravel()
+        bits, every = 1 << np.arange(len(numbers).bit_length() - 1), np.arange(len(numbers))
+        return np.argsort(_count(every[:, None] & numbers[bits]) % 2 @ bits).reshape(self.numbers.shape)
 
 
-def _walsh(rows: Array) -> Array:
-    """The orthogonal Walsh transform of the last axis, as two small matrix products."""
+def span(numbers: Array) -> Array:
+    """All XORs of `numbers`. Each one that is new doubles the list."""
+    found = np.zeros(1, np.int64)
+    while len(numbers := numbers[~np.isin(numbers, found)]):
+        found = np.concatenate([found, found ^ numbers[0]])
+    return found
+
+
+def walsh(rows: Array) -> Array:
+    """The orthogonal Walsh transform of the last axis, as one or two small matrix products."""
     bits = rows.shape[-1].bit_length() - 1
+    if bits <= SMALL:
+        return (rows.reshape(-1, 2**bits) @ _hadamard(bits)).reshape(rows.shape)
     first, second = _hadamard(bits // 2), _hadamard(bits - bits // 2)
     return (first @ (rows.reshape(-1, len(second)) @ second).reshape(-1, len(first), len(second))).reshape(
         rows.shape
     )
+
+
+def parity(bits: Array) -> Array:
+    """−1 where the number of bits is odd, and else 1."""
+    return 1.0 - 2 * (np.bitwise_count(bits) & 1)
 
 
 @functools.cache
