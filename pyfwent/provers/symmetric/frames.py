@@ -15,6 +15,7 @@ from pyfwent.provers.symmetric.lattice import occupations
 Frame = tuple[Array, ...]
 
 LARGEST = 16  # dimension of a party for which its correlations are studied; beyond, its marginal alone
+SWEEPS = 40  # towards the largest correlation of many parties
 MOST_ENTRIES = 20_000  # that the phases are chosen from
 
 
@@ -93,7 +94,8 @@ def _axes(tensor: Array, dims: Dims, party: int, least: float, earlier: dict[int
         if d == 2:
             direction = vectors[:, 2 if values[2] - values[1] >= values[1] - values[0] else 0]
         if not np.ptp(values) > 1e-6 * values[-1]:
-            if (led := _led(tensor, dims, party, earlier)) is None:
+            led = _led(tensor, dims, party, earlier)
+            if led is None and (led := _peak(tensor, dims, party, earlier)) is None:
                 return np.eye(d)
             direction = led
     return np.linalg.eigh(-from_tensor(np.concatenate([[0], direction]), (d,)))[1]
@@ -104,10 +106,42 @@ def _led(tensor: Array, dims: Dims, party: int, earlier: dict[int, Array]) -> Ar
     best, longest = None, 1e-6 * float(np.abs(tensor).max())
     for other, axes in earlier.items():
         pair = tensor[tuple(slice(1, None) if j in (other, party) else 0 for j in range(len(dims)))]
-        direction = to_tensor(axes * np.arange(len(axes)) @ axes.conj().T, (len(axes),))[1:] @ pair
+        direction = _along(axes) @ pair
         if (length := float(np.linalg.norm(direction))) > longest:
             best, longest = direction, length
     return best
+
+
+def _peak(tensor: Array, dims: Dims, party: int, earlier: dict[int, Array]) -> Array | None:
+    """Where no pair is correlated: its direction in a locally largest correlation of three or more parties.
+
+    They are the set with `party` that is correlated most. Earlier ones keep their axes, and the rest take turns.
+    """
+    norms = tensor**2
+    for j in range(len(dims)):
+        norms = np.add.reduceat(norms, [0, 1], axis=j)
+    norms = norms.take([1], axis=party)
+    chosen = np.add(np.unravel_index(norms.argmax(), norms.shape), np.arange(len(dims)) == party)
+    members = np.flatnonzero(chosen).tolist()
+    if len(members) < 3 or not norms.max() > 1e-12 * np.abs(tensor).max() ** 2:
+        return None
+    block, rng = tensor[tuple(slice(1, None) if own else 0 for own in chosen)], np.random.default_rng(0)
+    directions = {
+        j: -_along(earlier[j]) if j in earlier else rng.standard_normal(dims[j] ** 2 - 1) for j in members
+    }
+    for j in [j for j in members if j not in earlier] * SWEEPS:
+        pull = np.moveaxis(block, members.index(j), 0)
+        for other in reversed([other for other in members if other != j]):
+            pull = pull @ directions[other]
+        if not (length := float(np.linalg.norm(pull))) > 1e-6 * np.abs(block).max():
+            return None
+        directions[j] = pull / length
+    return directions[party]
+
+
+def _along(axes: Array) -> Array:
+    """The direction of an operator whose eigenvalues rise along the columns of `axes`."""
+    return to_tensor(axes * np.arange(len(axes)) @ axes.conj().T, (len(axes),))[1:]
 
 
 def _phases(rho: Array, dims: Dims, leaders: list[int]) -> list[Array]:
