@@ -3,13 +3,13 @@
 import json
 import os
 import zipfile
-import zlib
 from importlib import import_module
 from pathlib import Path
 
 from pyfwent.certificates.archive import FORMAT, Archive, Entry
 from pyfwent.certificates.base import Certificate
 from pyfwent.errors import InputError
+from pyfwent.support.damage import DAMAGE
 
 VERSION = 2
 # The module and class of each kind. A referee need only read the one that a file names.
@@ -41,7 +41,7 @@ def load_certificate(path: str | os.PathLike[str]) -> Certificate:
             _within("its content", sum(member.file_size for member in archive.infolist()), MAX_BYTES)
             _within("its manifest", archive.getinfo("manifest.json").file_size, MAX_MANIFEST_BYTES)
             return _certificate(json.loads(archive.read("manifest.json")), Archive(archive))
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except DAMAGE as error:
         cause = f"it is truncated, damaged or no ZIP archive ({error})"
     except OSError as error:
         cause = error.strerror or str(error)

@@ -7,20 +7,18 @@ import math
 import os
 import re
 import struct
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 from pyfwent.errors import InputError
 from pyfwent.model.sizes import MAX_DIMENSION
 from pyfwent.model.tensor import Array, Dims
 from pyfwent.readers.numerals import Numbers
+from pyfwent.support.damage import DAMAGE
 
 MAX_FILE_BYTES = 2**31
 MAX_TEXT_BYTES = 2**28  # eleven qubits at full precision
@@ -41,7 +39,8 @@ _MARKS = (
 )
 _TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"'}
 _INVISIBLE = dict.fromkeys("\ufeff\u200b\x1a", "")
-_DAMAGE = (ValueError, TypeError, LookupError, EOFError, OverflowError, RuntimeError, SyntaxError, TokenError)
+_MISREAD = (ValueError, TypeError, LookupError, OverflowError, RuntimeError, struct.error, csv.Error)
+_DAMAGE: tuple[type[Exception], ...] = (OSError, *DAMAGE, *_MISREAD)
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def reading(path: PathLike) -> Iterator[Path]:
         yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (OSError, zipfile.BadZipFile, zlib.error, struct.error, csv.Error, *_DAMAGE) as error:
+    except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or truncated ({error})"
         raise InputError(f"cannot read {path}: {cause}") from error
 
