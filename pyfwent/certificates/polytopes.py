@@ -19,6 +19,8 @@ from pyfwent.certificates.rounding import rounding
 from pyfwent.model.tensor import Array, Dims, Partition
 
 MAX_LEAVES = 2 * 10**9
+MAX_POLYTOPES = 64
+MAX_BRANCH = 2**25  # numbers that the corners of one node leave
 MAX_RADIUS = 2
 PAULIS = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 1j, -1j, 0], [1, 0, 0, -1]])  # each transposed, and flat
 SIGNS = np.array([1.0, -1, -1, -1])  # the diagonal of J
@@ -96,6 +98,7 @@ class PolytopeBound:
             set(dims) == {2} and len(self.partition) == len(dims) == len(self.choices) + 2,
             "polytopes bound a witness on single qubits, with a list of choices for all but two of them",
         )
+        require(len(self.polytopes) <= MAX_POLYTOPES, f"there are more than {MAX_POLYTOPES} polytopes")
         for polytope in self.polytopes:
             polytope.check()
         firsts, error = self._first_children(), leaf_error(operator)
@@ -118,7 +121,7 @@ class PolytopeBound:
     def _first_children(self) -> list[Array]:
         """The number of each node's first child. `Rejected`, unless every node has a polytope."""
         sizes, count, firsts = np.array([len(p.corners) for p in self.polytopes], np.int64), 1, []
-        for chosen in self.choices:
+        for depth, chosen in enumerate(self.choices):
             require(
                 chosen.dtype.kind in "iu" and chosen.shape == (count,),
                 f"{count:,} nodes need a polytope each, but the choices have shape {chosen.shape}",
@@ -127,6 +130,10 @@ class PolytopeBound:
             count = int(sizes[chosen].sum())
             require(
                 count <= MAX_LEAVES, f"the tree of polytopes is past the limit of {MAX_LEAVES:.0e} leaves"
+            )
+            require(
+                int(sizes[chosen].max()) * 4 ** (len(self.choices) + 1 - depth) <= MAX_BRANCH,
+                f"a polytope's corners leave more than {MAX_BRANCH:,} numbers, which is past the limit",
             )
             firsts.append(np.cumsum(sizes[chosen]) - sizes[chosen])
         return firsts

@@ -152,6 +152,16 @@ def test_a_tree_past_the_limit_is_refused_before_it_is_walked():
         bound.check(np.eye(16), (2,) * 4)
 
 
+def test_a_small_file_cannot_ask_for_gigabytes_or_splinter_the_batches():
+    shape, singles = polytope(0), tuple((i,) for i in range(8))
+    wide = Polytope(np.tile(shape.corners, (1000, 1)), shape.faces)
+    choices = (np.ones(1, int), *(np.zeros(6000 * 6**j, np.uint8) for j in range(5)))
+    with pytest.raises(Rejected, match="corners leave more than"):
+        PolytopeBound(singles, (shape, wide), choices).check(np.eye(256), (2,) * 8)
+    with pytest.raises(Rejected, match="more than 64 polytopes"):
+        PolytopeBound(singles[:3], (shape,) * 65, choices[:1]).check(np.eye(8), (2,) * 3)
+
+
 def test_no_scaling_makes_a_false_claim_pass(witness, tmp_path):
     separable = fw.channels.white_noise(witness.state, 0.95)
     false = replace(witness, state=separable, operator=witness.operator - 0.4 * np.eye(16))

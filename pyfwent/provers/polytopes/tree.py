@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyfwent.certificates.polytopes import PolytopeBound, leaf_error, pauli_tensor, positive_pairs
+from pyfwent.certificates.polytopes import MAX_BRANCH, PolytopeBound, leaf_error, pauli_tensor, positive_pairs
 from pyfwent.model.tensor import Array
 from pyfwent.provers.polytopes.room import room
 from pyfwent.provers.polytopes.shapes import EXCESS, SIZES, polytope
@@ -78,7 +78,8 @@ class Tree:
         if (narrow := (rooms > 0) & (rooms < NARROW)).any():
             rooms[narrow] = np.minimum(rooms[narrow], room(nodes[:, narrow], starts, 5 * sweeps, self.rng))
         kept = 2 * (qubits - 3) * EXCESS[-1]  # for the depths below, whose ladder ends too
-        return np.searchsorted(-EXCESS, -np.minimum((1 if qubits == 3 else SHARE) * rooms, rooms - kept))
+        rungs = np.searchsorted(-EXCESS, -np.minimum((1 if qubits == 3 else SHARE) * rooms, rooms - kept))
+        return np.where(rungs < np.searchsorted(SIZES, 4 * MAX_BRANCH / len(nodes)), rungs, len(SIZES))
 
     def _grow(self, nodes: Array, rungs: Array, clock: Clock) -> tuple[Array, list[Choices]]:
         """Which of `nodes` got a tree, and those trees by depth. A node that fails climbs the ladder."""
