@@ -25,19 +25,21 @@ end
 Descent(split::Int, factors::Factors{T}) where {T} = Descent{T}(split, factors, Inf, Inf)
 
 "`X`, in `buffer`, with tr(Λ (A ⊗ B)) = vec(to_real(A))' X vec(to_real(B)) across the cut of `split`."
-function realign!(buffer::Vector, Λ::Matrix, split::Split)
+function realign!(buffer::Vector, Λ::Matrix, split::Split, workers::Int)
     near, far = map(half -> sort(half.offsets), split.halves)
-    at = 0
-    @inbounds for l in far, k in far, j in near, i in near
-        buffer[at+=1] = imag(Λ[1+i+k, 1+j+l]) + real(Λ[1+i+l, 1+j+k])
+    share_out(length(far), workers) do column, _
+        l, at = far[column], (column - 1) * length(far) * length(near)^2
+        @inbounds for k in far, j in near, i in near
+            buffer[at+=1] = imag(Λ[1+i+k, 1+j+l]) + real(Λ[1+i+l, 1+j+k])
+        end
     end
     return reshape(buffer, length(near)^2, length(far)^2)
 end
 
 "Run the descents of `batch`, whose splits all have the cut that `X` is realigned across."
-function descend!(batch::Vector{Descent{T}}, X::Matrix{T}, splits::Vector{Split}, patience) where {T}
+function descend!(batch::Vector{Descent{T}}, X::Matrix{S}, splits::Vector{Split}, patience) where {T,S}
     work = Workspace{T}(isqrt(maximum(size(X))))
-    columns = map(n -> Matrix{T}(undef, n, length(batch)), size(X))
+    columns = map(n -> Matrix{S}(undef, n, length(batch)), size(X))
     live = copy(batch)
     for sweep in 1:patience.sweeps
         before = [descent.value for descent in live]
@@ -62,10 +64,13 @@ function projector!(out::AbstractVector, descent::Descent, half::Half, work::Wor
     ket, order = work.ket, half.order
     n = product!(ket, descent.factors, half.blocks)
     @inbounds for j in 1:n, i in 1:n
-        out[order[i]+n*(order[j]-1)] = to_real(ket[i] * conj(ket[j]))
+        out[order[i]+n*(order[j]-1)] = stored(eltype(out), to_real(ket[i] * conj(ket[j])))
     end
     return out
 end
+
+stored(::Type, x) = x
+stored(::Type{Float32}, x::Float64) = Float32(x + 1 - 1)  # tiny entries would be subnormal, which is slow
 
 "Sweep the factors in `half` against the operator whose real form is `operator`."
 function improve!(descent::Descent, half::Half, operator::AbstractVector, work::Workspace)

@@ -5,6 +5,7 @@ const WINDOW = 128  # partitions that an ordinary call restarts in; the next cal
 const WARM_STARTS = 48  # atoms of the iterate that an ordinary call descends from
 const CANDIDATES = 128  # most atoms that one call hands to the correction
 const GRAM_WORK = 10^8  # a Bloch oracle hands over fewer if they have more values than this together
+const COARSE = 1e-5  # a precision, relative to the norm of the gradient, that single precision can give
 
 wanted(::Union{SeparableLMO,MeasuredLMO}, set) = set.correction ? CANDIDATES : 1
 wanted(lmo::BlochLMO, set) = set.correction ? clamp(GRAM_WORK ÷ lmo.size, 8, CANDIDATES ÷ 4) : 1
@@ -26,9 +27,14 @@ function explore(lmo::SeparableLMO, set, calls::Int, goal::Float64, thorough::Bo
         restarts = cld(lmo.restarts, length(chosen))
     end
     patience = Patience(set, lmo.sweeps, goal, thorough)
-    found = search(lmo, set.x.residual, starts, chosen, restarts, patience, wanted(lmo, set))
+    arguments = (lmo, set.x.residual, starts, chosen, restarts, patience, wanted(lmo, set))
+    found = is_coarse(set.x, patience) ? search(arguments..., lmo.coarse_buffers) : search(arguments...)
     return filter!(descent -> descent.value < patience.level, found)
 end
+
+"Whether single precision is enough for the matrix products of a search, and worth it."
+is_coarse(x::Mixture, patience) = size(x.target, 1) >= 128 && patience.floor > COARSE * sqrt(2 * x.objective)
+is_coarse(::AbstractMixture, _) = false
 
 function explore(lmo::MeasuredLMO, set, calls::Int, goal::Float64, thorough::Bool)
     return explore(lmo.separable, set, calls, goal, thorough, [atom.product for atom in set.atoms[2:end]])

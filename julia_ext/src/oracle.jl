@@ -24,6 +24,7 @@ struct SeparableLMO{T<:AbstractFloat} <: FrankWolfe.LinearMinimizationOracle
     rng::Xoshiro
     recent::Vector{Atom{T}}
     buffers::Vector{Vector{T}}
+    coarse_buffers::Vector{Vector{Float32}}
 end
 
 SeparableLMO(dims; options...) = SeparableLMO{Float64}(dims; options...)
@@ -56,7 +57,7 @@ function SeparableLMO{T}(
 ) where {T}
     min(restarts, sweeps) >= 1 || throw(ArgumentError("restarts=$restarts or sweeps=$sweeps is below 1"))
     splits = [Split(dims, partition) for partition in partitions]
-    return SeparableLMO{T}(prod(dims), splits, map(cut, splits), restarts, sweeps, Xoshiro(seed), [], [])
+    return SeparableLMO{T}(prod(dims), splits, map(cut, splits), restarts, sweeps, Xoshiro(seed), [], [], [])
 end
 
 function Base.show(io::IO, lmo::SeparableLMO{T}) where {T}
@@ -103,17 +104,27 @@ end
 
 """
 The `count` lowest ends of descents, lowest first: one from each of `starts`, and `restarts` from random kets
-for each of the splits `chosen`. Splits with the same cut share one realigned matrix.
+for each of the splits `chosen`. Splits with the same cut share one realigned matrix, in one of `buffers`.
 """
-function search(lmo::SeparableLMO{T}, Λ, starts, chosen, restarts::Int, patience, count::Int) where {T}
+function search(
+    lmo::SeparableLMO{T},
+    Λ,
+    starts,
+    chosen,
+    restarts::Int,
+    patience,
+    count::Int,
+    buffers::Vector{Vector{S}}=lmo.buffers,
+) where {T,S}
     cuts = unique!([Int[lmo.cuts[atom.split] for atom in starts]; lmo.cuts[chosen]])
     seeds = rand(lmo.rng, UInt64, length(cuts))
     parallel = (length(starts) + restarts * length(chosen)) * lmo.dimension >= PARALLEL_FROM
     # Each worker on a cut holds D² numbers: together at most 2^26, unless there are only two.
     workers = min(Threads.nthreads(), length(cuts), max(2, 2^26 ÷ length(Λ)))
-    while length(lmo.buffers) < workers
-        push!(lmo.buffers, Vector{T}(undef, length(Λ)))
+    while length(buffers) < workers
+        push!(buffers, Vector{S}(undef, length(Λ)))
     end
+    helpers = parallel && length(cuts) == 1 ? Threads.nthreads() : 0  # within one cut
     found = [Descent{T}[] for _ in cuts]
     share_out(length(cuts), parallel ? workers : 0) do c, worker
         c > 1 && patience.cancelled() && return
@@ -122,9 +133,10 @@ function search(lmo::SeparableLMO{T}, Λ, starts, chosen, restarts::Int, patienc
         for split in chosen, _ in 1:(lmo.cuts[split] == cuts[c] ? restarts : 0)
             push!(descents, Descent(split, [random_ket(rng, T, d) for d in lmo.splits[split].sizes]))
         end
-        X = realign!(lmo.buffers[worker], Λ, lmo.splits[descents[1].split])
+        X = realign!(buffers[worker], Λ, lmo.splits[descents[1].split], helpers)
         batches = cld(length(descents), clamp(BUFFERED ÷ maximum(size(X)), 1, BATCH))
-        share_out(batches, parallel && length(cuts) == 1 ? Threads.nthreads() : 0) do b, _
+        batches += helpers > 0 && isodd(batches) && batches < length(descents)  # pairs keep two cores busy
+        share_out(batches, helpers) do b, _
             b > 1 && patience.cancelled() || descend!(descents[b:batches:end], X, lmo.splits, patience)
         end
         found[c] = lowest(descents, count)

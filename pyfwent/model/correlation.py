@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyfwent.model.tensor import Array, from_real, to_real
+from pyfwent.model.tensor import Array, Dims, from_real, to_real
 
 DENSE = 8  # up to this dimension, a matrix product changes a party's basis fastest
 
@@ -27,11 +27,13 @@ def to_tensor(matrix: Array, dims: Sequence[int], *, single: bool = False) -> Ar
     """The real tensor (…, d_0², d_1², …) of a Hermitian `matrix` (…, D, D), in `single` precision or not."""
     kind = np.float32 if single else float
     real = to_real(np.asarray(matrix)).astype(kind, copy=False)
-    tensor = real.reshape(-1, *dims, *dims).transpose(_paired(len(dims)))
-    for d in dims:  # each step takes the first axis and puts it last
+    groups = _groups(tuple(dims))
+    sides = list(map(math.prod, groups))
+    tensor = real.reshape(-1, *sides, *sides).transpose(_paired(len(sides)))
+    for group, d in zip(groups, sides, strict=True):  # each step takes the first axis and puts it last
         rows = tensor.reshape(d * d, -1).T
         if d <= DENSE:
-            tensor = rows @ _dense(d).astype(kind, copy=False)
+            tensor = rows @ _dense(group).astype(kind, copy=False)
         else:
             tensor = _change_basis(rows, d, inverse=False).astype(kind, copy=False)
     tensor = tensor.reshape(*np.shape(matrix)[:-2], *(d * d for d in dims))
@@ -41,13 +43,26 @@ def to_tensor(matrix: Array, dims: Sequence[int], *, single: bool = False) -> Ar
 
 def from_tensor(tensor: Array, dims: Sequence[int]) -> Array:
     """The inverse of `to_tensor`: Σ C[a, b, …] G_a ⊗ G_b ⊗ … / 2ⁿ."""
-    n, size = len(dims), math.prod(dims)
+    n, size, groups = len(dims), math.prod(dims), _groups(tuple(dims))
+    sides = list(map(math.prod, groups))
     real = np.multiply(tensor, _signs(tuple(dims)), dtype=float) / 2**n
-    for d in reversed(dims):  # each step takes the last axis and puts it first
+    for group, d in zip(groups[::-1], sides[::-1], strict=True):  # each takes the last axis and puts it first
         rows = real.reshape(-1, d * d)
-        real = _dense(d) @ rows.T if d <= DENSE else _change_basis(rows, d, inverse=True).T
-    real = real.reshape(*np.repeat(dims, 2), -1).transpose(np.argsort(_paired(n)))
+        real = _dense(group) @ rows.T if d <= DENSE else _change_basis(rows, d, inverse=True).T
+    real = real.reshape(*np.repeat(sides, 2), -1).transpose(np.argsort(_paired(len(sides))))
     return from_real(real.reshape(*np.shape(tensor)[:-n], size, size))
+
+
+@functools.lru_cache(maxsize=256)
+def _groups(dims: Dims) -> tuple[Dims, ...]:
+    """Neighbouring small parties change their basis together, in fewer passes through memory."""
+    groups: list[Dims] = []
+    for d in reversed(dims):
+        if groups and d * math.prod(groups[0]) <= DENSE:
+            groups[0] = (d, *groups[0])
+        else:
+            groups.insert(0, (d,))
+    return tuple(groups)
 
 
 def _paired(n: int) -> list[int]:
@@ -74,9 +89,10 @@ def _pattern(d: int) -> tuple[Array, Array]:
 
 
 @functools.cache
-def _dense(d: int) -> Array:
-    """(d², d²), with one flat R in each column."""
-    return _change_basis(np.eye(d * d), d, inverse=False)
+def _dense(group: Dims) -> Array:
+    """(d², d²), with one flat product of the parties' R in each column."""
+    bases = (_change_basis(np.eye(d * d), d, inverse=False).reshape(d, d, -1) for d in group)
+    return functools.reduce(np.kron, bases).reshape(math.prod(group) ** 2, -1)
 
 
 @functools.lru_cache(maxsize=32)

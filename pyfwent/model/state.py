@@ -12,9 +12,9 @@ import numpy as np
 from pyfwent.errors import InputError, real_number
 from pyfwent.model.foreign import split_warning, unwrap
 from pyfwent.model.lookalikes import require_near_state
-from pyfwent.model.precision import DEFECT_TO_NOISE, DOUBLE_NOISE, binary_noise, decimal_noise
+from pyfwent.model.precision import DEFECT_TO_NOISE, DOUBLE_NOISE, SINGLE_NOISE, binary_noise, decimal_noise
 from pyfwent.model.sizes import check_size, local_dims
-from pyfwent.model.tensor import Array, Dims, hermitian_part
+from pyfwent.model.tensor import LARGE, Array, Dims, hermitian_part
 
 ROUNDING = 2e-6  # a defect up to this is rounding noise: some units of single precision
 
@@ -220,6 +220,8 @@ def _after_scaling(error: float, array: Array) -> float:
 
 def _negative_eigenvalues(matrix: Array) -> Array:
     """Those past double-precision noise. A Cholesky factor, much cheaper, rules them out for most input."""
+    if len(matrix) >= LARGE and _is_well_inside(matrix):
+        return np.zeros(0)
     shifted = matrix.copy()
     shifted.flat[:: len(matrix) + 1] += DOUBLE_NOISE / 4
     try:
@@ -228,3 +230,16 @@ def _negative_eigenvalues(matrix: Array) -> Array:
         values = np.linalg.eigvalsh(matrix)
         return values[values < 0]
     return np.zeros(0)
+
+
+def _is_well_inside(matrix: Array) -> bool:
+    """Whether it stays positive far past the errors of single precision, which takes a third of the time."""
+    try:
+        from scipy.linalg import lapack
+    except ImportError:  # `verify` runs on NumPy alone
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        shifted = matrix.astype(np.complex64)
+        shifted.flat[:: len(matrix) + 1] -= math.sqrt(len(matrix)) * SINGLE_NOISE * abs(np.trace(matrix))
+    factor, failed = lapack.cpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
+    return not failed and bool(np.isfinite(factor.diagonal()).all())

@@ -11,6 +11,9 @@ Array = NDArray[Any]
 Dims = tuple[int, ...]
 Partition = tuple[tuple[int, ...], ...]
 
+LARGE = 512  # from this dimension on, a matrix is past the cache
+STRIP = 8  # rows that are transposed at once then
+
 
 def block_dims(dims: Sequence[int], partition: Partition) -> Dims:
     """The dimension of each block of `partition`."""
@@ -66,7 +69,15 @@ def apply_local(kraus: Sequence[Array], matrix: Array, dims: Sequence[int], part
 
 def hermitian_part(matrix: Array) -> Array:
     """(M + M†)/2, on the last two axes. The result is Hermitian to the last bit."""
-    return (matrix + matrix.conj().swapaxes(-1, -2)) / 2
+    if matrix.shape[-1] < LARGE or matrix.dtype.kind != "c":
+        return (matrix + matrix.conj().swapaxes(-1, -2)) / 2
+    part = np.empty(matrix.shape, matrix.dtype)
+    for first in range(0, matrix.shape[-1], STRIP):
+        strip = slice(first, first + STRIP)
+        np.conjugate(matrix[..., strip, :].swapaxes(-1, -2), out=part[..., strip])
+    part += matrix
+    part /= 2
+    return part
 
 
 def inner(a: Array, b: Array) -> float:

@@ -118,3 +118,18 @@ def test_a_size_past_the_limit_is_refused_before_allocating(build):
         assert tracemalloc.get_traced_memory()[1] < 2**22
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("lowest", [1e-3, 1e-8, 0.0, -1e-11, -1e-8, -1e-5])
+def test_a_large_matrix_is_judged_by_its_lowest_eigenvalue_in_double_precision(lowest):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.normal(size=(512, 512)) + 1j * rng.normal(size=(512, 512)))[0]
+    matrix = (basis * [lowest, *[(1 - lowest) / 511] * 511]) @ basis.conj().T
+    if lowest < -2e-6:
+        with pytest.raises(fw.InputError, match="negative eigenvalues"):
+            fw.State(matrix)
+        return
+    state = fw.State(matrix)
+    assert np.allclose(state.matrix, matrix, rtol=0, atol=1e-15)
+    assert np.array_equal(state.matrix, state.matrix.conj().T)
+    assert state.uncertainty == pytest.approx(max(-10 * lowest, 0), rel=0.01, abs=1e-13)
