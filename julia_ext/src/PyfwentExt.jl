@@ -1,7 +1,8 @@
 """
 Linear minimisation oracles over separable quantum states for FrankWolfe.jl: [`SeparableLMO`](@ref) for whole
-matrices, [`MeasuredLMO`](@ref) for some expectation values and [`BlochLMO`](@ref) for many qubits. Also the
-projection onto those states that pyfwent's Julia engine runs, [`project`](@ref).
+matrices, [`MeasuredLMO`](@ref) for some expectation values, [`SectorLMO`](@ref) for symmetric states and
+[`BlochLMO`](@ref) for many qubits. Also the projection onto those states that pyfwent's Julia engine runs,
+[`project`](@ref).
 
 The method is that of [arXiv:2507.17435](https://arxiv.org/abs/2507.17435).
 """
@@ -13,7 +14,7 @@ using PrecompileTools: @compile_workload
 using Random: Xoshiro, shuffle!
 
 export SeparableLMO, Atom, maximally_mixed, to_real, from_real, project, Options
-export MeasuredLMO, MeasuredAtom, BlochLMO, BlochAtom, bloch_vectors
+export MeasuredLMO, MeasuredAtom, SectorLMO, SectorAtom, BlochLMO, BlochAtom, bloch_vectors
 
 # The oracle, in any float type
 include("partitions.jl")
@@ -24,6 +25,7 @@ include("oracle.jl")
 
 # The oracles of the views, and the projection, in Float64
 include("measured.jl")
+include("sectors.jl")
 include("bloch.jl")
 include("mixture.jl")
 include("view_mixture.jl")

@@ -5,15 +5,17 @@ const WINDOW = 128  # partitions that an ordinary call restarts in; the next cal
 const WARM_STARTS = 48  # atoms of the iterate that an ordinary call descends from
 const CANDIDATES = 128  # most atoms that one call hands to the correction
 const GRAM_WORK = 10^8  # a Bloch oracle hands over fewer if they have more values than this together
+const SECTOR_RESTARTS = (4, 24)  # of an ordinary and of a thorough call; sectors are small and many
 const COARSE = 1e-5  # a precision, relative to the norm of the gradient, that single precision can give
 
-wanted(::Union{SeparableLMO,MeasuredLMO}, set) = set.correction ? CANDIDATES : 1
+wanted(::Union{SeparableLMO,MeasuredLMO,SectorLMO}, set) = set.correction ? CANDIDATES : 1
 wanted(lmo::BlochLMO, set) = set.correction ? clamp(GRAM_WORK ÷ lmo.size, 8, CANDIDATES ÷ 4) : 1
 
 "The atom at the end of `descent`."
 reached(lmo::SeparableLMO, descent::Descent) = Atom(lmo, descent.split, descent.factors)
 reached(lmo::MeasuredLMO, descent::Descent) = MeasuredAtom(lmo, reached(lmo.separable, descent))
 reached(lmo::BlochLMO, descent::BlochDescent) = BlochAtom(lmo.terms, descent.v)
+reached(lmo::SectorLMO, d::SectorDescent) = SectorAtom(d.sector, reached(lmo.sectors[d.sector], d.descent))
 
 "The descents that end below the iterate's own score. A thorough search covers every partition and atom."
 function explore(lmo::SeparableLMO, set, calls::Int, goal::Float64, thorough::Bool, starts=set.atoms[2:end])
@@ -38,6 +40,21 @@ is_coarse(::AbstractMixture, _) = false
 
 function explore(lmo::MeasuredLMO, set, calls::Int, goal::Float64, thorough::Bool)
     return explore(lmo.separable, set, calls, goal, thorough, [atom.product for atom in set.atoms[2:end]])
+end
+
+function explore(lmo::SectorLMO, set, ::Int, goal::Float64, thorough::Bool)
+    w, restarts = vec(set.x.residual), SECTOR_RESTARTS[1+thorough]
+    patience = Patience(set, lmo.sectors[1].separable.sweeps, goal, thorough)
+    found = [SectorDescent[] for _ in lmo.sectors]
+    share_out(length(lmo.sectors), Threads.nthreads()) do j, _
+        (; separable) = sector = lmo.sectors[j]
+        starts = first(shuffle!(separable.rng, [a.product for a in set.atoms if a.sector == j]), 3 * restarts)
+        Λ, chosen = pullback(sector, w), collect(eachindex(separable.splits))
+        for descent in search(separable, Λ, starts, chosen, restarts, patience, 2 * restarts)
+            descent.value < patience.level && push!(found[j], SectorDescent(j, descent, descent.value))
+        end
+    end
+    return lowest(reduce(vcat, found), wanted(lmo, set))
 end
 
 function explore(lmo::BlochLMO, set, ::Int, goal::Float64, thorough::Bool)

@@ -17,6 +17,8 @@
     for ratio in (0.0, 1.9)
         integers = [3; 1; 4; 0; 0; 1; 1; 1; dims; 3; labels; stages; 0]
         rehearse([1.0, 2.0, -1.0], integers, [1e-7; ratio; ones(4); cos.((1:12) .^ 2); start])
+        integers = [3; 1; 4; 0; 0; 1; 1; 3; 1; 3; dims; 3; labels; stages; 0; 0]
+        rehearse([1.0, 2.0, -1.0], integers, [1e-7; ratio; ones(4); cos.((1:12) .^ 2); zeros(3); start])
         integers = [2; 1; 4; 0; 0; 1; 1; 2; 4; 1:3; 1; 4:6; 0]
         rehearse([-1.0, -1.0, -1.0, 0.1], integers, [1e-7; ratio; ones(4); 0.5; 0.5; 1; 0; 0; 0; 1; 0])
     end

@@ -126,7 +126,7 @@ end
     project(target, lmo, options=Options(); atoms, weights, cancelled, report)
 
 Minimise ‖σ − `target`‖ over the mixtures σ of the atoms of `lmo`. For a `SeparableLMO` the target is a
-Hermitian matrix of trace one; for a `MeasuredLMO` or a `BlochLMO` it is any vector of values. Returns
+Hermitian matrix of trace one; for the other oracles it is any vector of values. Returns
 `(; atoms, weights, distance, gap, stop, f, g)`, where `f` and `g` have one entry for each oracle call.
 
 `atoms` and `weights` are a warm start, from an earlier result with the same partitions.

@@ -40,13 +40,15 @@ __init__() = global mailbox = Int(pointer(REQUEST))
 
 - `target`: the complex matrix, by columns; or the real vector of a view.
 - `integers`: n parties, m atoms, `max_iterations`, `seed`, `algorithm`, `lazy`, `correction`, and the view
-  (0 whole, 1 measured, 2 Bloch); what `read_oracle` reads; for kets, the partition of each.
+  (0 whole, 1 measured, 2 Bloch, 3 sectors); what `read_oracle` reads; for kets, the partition of each, in
+  sectors after its sector.
 - `reals`: `tolerance`, `ratio`; what `read_oracle` reads; 1 + m weights; for each atom its complex factors,
   or its Bloch vectors.
 - `signals`: see `Signals`.
 
 Returns the address of the reply, which lasts until the next call: its length, the `Stop`, c oracle calls,
-m atoms; c values of f; c of g; 1 + m weights; the partition of each atom, ascending; the atoms as in `reals`.
+m atoms; c values of f; c of g; 1 + m weights; the partition or sector of each atom, ascending; the
+atoms as in `reals`.
 """
 function solve()
     target, integers, reals, signals = REQUEST
@@ -54,7 +56,7 @@ function solve()
     n, m, max_iterations, seed, algorithm, lazy, correction, view = next!(whole, 8)
     tolerance, ratio = next!(real, 2)
     options = Options(tolerance, ratio, max_iterations, ALGORITHMS[algorithm+1], lazy != 0, correction != 0)
-    lmo = read_oracle((SeparableLMO, MeasuredLMO, BlochLMO)[view+1], whole, real, n, seed)
+    lmo = read_oracle((SeparableLMO, MeasuredLMO, BlochLMO, SectorLMO)[view+1], whole, real, n, seed)
 
     # Our tasks fill the cores, and BLAS rounds differently on different numbers of threads.
     threads = BLAS.get_num_threads()
@@ -105,6 +107,13 @@ function read_oracle(::Type{MeasuredLMO}, whole::Reader, real::Reader, n::Int, s
     return MeasuredLMO(separable, size, entries, stages)
 end
 
+"The number of sectors; for each its number of parties, and what a measured view has. The centre is reals."
+function read_oracle(::Type{SectorLMO}, whole::Reader, real::Reader, ::Int, seed::Int)
+    count = only(next!(whole, 1))
+    sectors = [read_oracle(MeasuredLMO, whole, real, only(next!(whole, 1)), xor(seed, j)) for j in 1:count]
+    return SectorLMO(sectors, sectors[1].size, next!(real, sectors[1].size))
+end
+
 "The number of terms; their rows; their columns. Their scales are reals."
 function read_oracle(::Type{BlochLMO}, whole::Reader, real::Reader, n::Int, seed::Int)
     size = only(next!(whole, 1))
@@ -118,18 +127,23 @@ function read_atom(lmo::SeparableLMO, whole::Reader, real::Reader)
 end
 
 read_atom(lmo::MeasuredLMO, readers::Reader...) = MeasuredAtom(lmo, read_atom(lmo.separable, readers...))
+function read_atom(lmo::SectorLMO, whole::Reader, real::Reader)
+    sector = only(next!(whole, 1)) + 1
+    return SectorAtom(sector, read_atom(lmo.sectors[sector], whole, real))
+end
 read_atom(lmo::BlochLMO, ::Reader, real::Reader) = BlochAtom(lmo.terms, [1; next!(real, 3 * lmo.qubits)])
 
 wrapped(lmo::SeparableLMO, at::Int) = unsafe_wrap(Array, Ptr{ComplexF64}(at), (lmo.dimension, lmo.dimension))
 wrapped(lmo::ViewLMO, at::Int) = unsafe_wrap(Array, Ptr{Float64}(at), lmo.size)
 
-"Where the oracle keeps the partition of `atom`; 0 for I/D."
+"Where the oracle keeps the partition or the sector of `atom`; 0 for I/D."
 split_of(atom::Atom) = atom.split
 split_of(atom::MeasuredAtom) = atom.product.split
+split_of(atom::SectorAtom) = atom.sector
 split_of(atom::BlochAtom) = ismixed(atom) ? 0 : 1
 
 write_atom(atom::Atom) = foreach(z -> push!(REPLY, real(z), imag(z)), Iterators.flatten(atom.factors))
-write_atom(atom::MeasuredAtom) = write_atom(atom.product)
+write_atom(atom::Union{MeasuredAtom,SectorAtom}) = write_atom(atom.product)
 write_atom(atom::BlochAtom) = append!(REPLY, @view atom.v[2:end])
 
 function reply!(found::NamedTuple)

@@ -1,4 +1,5 @@
-const ViewLMO = Union{MeasuredLMO,BlochLMO}
+const ViewLMO = Union{MeasuredLMO,SectorLMO,BlochLMO}
+const Valued = Union{Vector{MeasuredAtom},Vector{SectorAtom}}  # atoms that store their values
 const TERMS_AT_ONCE = 2^17  # entries of the atoms' vectors; they should stay in the cache
 
 """
@@ -22,7 +23,7 @@ mutable struct ViewMixture{L<:ViewLMO,A,R} <: AbstractMixture{A}
 end
 
 function mixture(target::AbstractVector, lmo::ViewLMO, atoms::Vector, weights::Vector{Float64})
-    size, residual = unit(lmo), zeros(lmo isa BlochLMO ? Float64 : ComplexF64, 0, 0)
+    size, residual = unit(lmo), zeros(lmo isa MeasuredLMO ? ComplexF64 : Float64, 0, 0)
     target, gram = checked(lmo, target, "the target"), inner_products(lmo, atoms, atoms) .+ size^2
     x = ViewMixture(lmo, target, size, copy(atoms), copy(weights), zero(weights), gram, residual, 0.0)
     return refresh!(x)
@@ -76,6 +77,8 @@ function unit(lmo::MeasuredLMO)
     return longest > 0 ? longest : 1.0
 end
 
+unit(lmo::SectorLMO) = maximum(unit, lmo.sectors)
+
 "The root mean square of the length of a random atom."
 function unit((; terms)::BlochLMO)
     size = sqrt(sum(t -> terms.scales[t]^2 / (terms.columns[t] == 1 ? 3 : 9), eachindex(terms.scales)))
@@ -83,7 +86,7 @@ function unit((; terms)::BlochLMO)
 end
 
 "Σ wᵢ aᵢ"
-function combination(lmo::MeasuredLMO, atoms::Vector{MeasuredAtom}, weights::Vector{Float64})
+function combination(lmo, atoms::Valued, weights::Vector{Float64})
     total = zeros(lmo.size)
     foreach((atom, weight) -> axpy!(weight, atom.values, total), atoms, weights)
     return total
@@ -96,7 +99,7 @@ function combination((; terms)::BlochLMO, atoms::Vector{BlochAtom}, weights::Vec
 end
 
 "⟨Λ, a⟩ for each of `atoms`, from Λ or from its pullback."
-scores(atoms::Vector{MeasuredAtom}, Λ, _) = [dot(Λ, atom.values) for atom in atoms]
+scores(atoms::Valued, Λ, _) = [dot(Λ, atom.values) for atom in atoms]
 
 function scores(atoms::Vector{BlochAtom}, _, Q)
     V = side_by_side(atoms)
@@ -104,7 +107,7 @@ function scores(atoms::Vector{BlochAtom}, _, Q)
 end
 
 "⟨a, b⟩ for each of `left` and each of `right`."
-function inner_products(::MeasuredLMO, left::Vector{MeasuredAtom}, right::Vector{MeasuredAtom})
+function inner_products(_, left::Valued, right::Valued)
     A, B = (reduce(hcat, [atom.values for atom in atoms]) for atoms in (left, right))
     return A' * B
 end

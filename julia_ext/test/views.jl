@@ -49,6 +49,22 @@ end
     @test_throws "NaN" FrankWolfe.compute_extreme_point(lmo, [NaN, 1])
 end
 
+@testset "sectors give the hull of their values" begin
+    # Two qubits fill the square |xx| + |yy| ≤ 1, and the second sector the segment from (0, 0) to (2, 2).
+    square = MeasuredLMO(SeparableLMO([2, 2]), [kron(PAULI[a], PAULI[a]) for a in "XY"])
+    segment = MeasuredLMO(SeparableLMO([2, 3]), fill(Diagonal([2, 0, 0, 0, 0, 0]), 2))
+    lmo, target, edge = SectorLMO([square, segment]), [2.5, 0.5], [1.5, 1.0]
+    atom = FrankWolfe.compute_extreme_point(lmo, [-1, -1])
+    @test (atom.sector, length(atom.product.ket)) == (2, 6) && atom ≈ [2, 2]
+    @test nearest(lmo, target) ≈ edge atol = 1e-4
+    found = project(target, lmo)
+    @test sum(found.weights .* found.atoms) ≈ edge atol = 1e-6
+    @test project(target, lmo; found.atoms, found.weights).distance ≈ norm(target - edge)
+    @test_throws "equally many" SectorLMO([square, MeasuredLMO(SeparableLMO([2, 2]), [ones(4, 4)])])
+    @test_throws "at least one" SectorLMO([])
+    @test_throws DimensionMismatch SectorLMO([square]; centre=[0.0])
+end
+
 @testset "bad views are named" begin
     @test_throws "operator 1 is not Hermitian" MeasuredLMO(SeparableLMO([2, 2]), [triu(ones(4, 4))])
     @test_throws DimensionMismatch MeasuredLMO(SeparableLMO([2, 2]), [ones(3, 3)])

@@ -14,11 +14,12 @@ import numpy as np
 from pyfwent.model.bloch import BlochMixture
 from pyfwent.model.mixture import ActiveSet
 from pyfwent.model.structure import Structure
-from pyfwent.model.tensor import Array
+from pyfwent.model.tensor import Array, Dims
 from pyfwent.support.clock import Clock
 
 if TYPE_CHECKING:
     from pyfwent.solver.bloch.view import Correlators
+    from pyfwent.solver.symmetric import Pool, Subspace
     from pyfwent.solver.views import Measured
 
 ALGORITHMS = ("blended_pairwise", "pairwise", "away", "vanilla")
@@ -119,4 +120,8 @@ class Engine(Protocol):
         `start` and of the result have partitions from `structure.partitions`, or from those of the view if it
         has its own. `Correlators` are for full separability. Even an expired clock gets a valid result.
         """
+        ...
+
+    def pool(self, dims: Dims, subspaces: Sequence["Subspace"], centre: Array, seed: int) -> "Pool":
+        """What projects in the symmetric view, given its small sectors and the vector of I/D."""
         ...
