@@ -18,7 +18,7 @@ from pyfwent.provers.bracket import Bracket
 from pyfwent.provers.cost import Cost
 from pyfwent.provers.extension import Level
 from pyfwent.provers.polytopes import plan
-from pyfwent.provers.polytopes.bracket import enclose
+from pyfwent.provers.polytopes.bracket import SPARE, enclose
 from pyfwent.solver.loop import product_minimum
 from pyfwent.solver.newton import DIRECT
 from pyfwent.solver.radial import Radial
@@ -79,7 +79,7 @@ def close_in(search: Bracket, clock: Clock, *, sign_only: bool = False) -> None:
     if floor < 0 and not clock.expired:  # a search that was cut short overstates the floor
         reach = _noise(inner(multiplier, radial.rho) / floor)
         search.guess = max(guess, min(round(reach, search.places), search.limit))
-        enclose(search, clock.portion(0.95))
+        enclose(search, clock.portion(0.95), spare=0 if sign_only else SPARE)
     if search.frontier == 0:  # the state may need no noise at all, which only a projection at zero shows
         search.guess = guess
     else:

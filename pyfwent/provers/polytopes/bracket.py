@@ -9,10 +9,11 @@ from pyfwent.provers.bracket import Bracket
 from pyfwent.provers.polytopes.plan import Plan, furthest, suits
 from pyfwent.support.clock import Clock
 
-CHEAP = 2.0  # seconds that are not worth saving
+CHEAP = 2.0  # seconds; a rival that takes less goes first, without a forecast
+SPARE = 10.0  # seconds that a bracket may take to be a third as wide as was asked
 
 
-def enclose(search: Bracket, clock: Clock, rival: float | None = None) -> bool:
+def enclose(search: Bracket, clock: Clock, *, rival: float | None = None, spare: float = SPARE) -> bool:
     """Advance along `search.direction`, as far as the time allows. False if nothing came of it.
 
     Given the seconds of a `rival` prover, only if the tree closes the bracket and is the quicker of the two.
@@ -34,8 +35,8 @@ def enclose(search: Bracket, clock: Clock, rival: float | None = None) -> bool:
     closing, tighter = (beyond - search.sign * share * search.width for share in (0.98, 0.3))
     if search.sign * (closing - search.frontier) <= 0:
         return False
-    plan = plan_at(closing)
-    if plan.cost.seconds < CHEAP and (better := plan_at(tighter)).cost.seconds < CHEAP:
+    plan, spare = plan_at(closing), min(spare, seconds, clock.remaining / 2)
+    if 3 * plan.cost.seconds < spare and (better := plan_at(tighter)).cost.seconds < spare:
         plan = better
     if plan.cost.fits(clock) and plan.cost.seconds < seconds and follow(plan):
         return True
