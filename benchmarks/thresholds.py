@@ -49,10 +49,18 @@ LARGER = [  # beyond the paper's table
             (f"ghz:{n}", 2, 1e-4, 2 ** (n - 1) / (2**n - 1), None),
             (f"ghz:{n}", 3, 1e-4, {6: 32 / 41, 8: 64 / 81, 10: 512 / 627}.get(n), None),
             (f"w:{n}", 2, 1e-4, None, None),
-            (f"w:{n}", 3, 2e-3, None, None),
-            (f"dicke:{n},{n // 2}", 2, 1e-4 if n <= 8 else 2e-3, None, None),
-            (f"cluster:{n}", 2, {9: 1e-2, 10: 0.15}.get(n, 1e-4), None, None),
+            (f"w:{n}", 3, 1e-4, None, None),
+            (f"dicke:{n},{n // 2}", 2, 1e-4, None, None),
+            (f"cluster:{n}", 2, {9: 3e-3, 10: 2e-3}.get(n, 1e-4), None, None),
         ]
+    ),
+    *(
+        (f"dicke:{n},{n // 2}", 3, tol, None, None)
+        for n, tol in [(6, 1e-4), (7, 1e-4), (8, 5e-3), (9, 1e-2), (10, 2e-2)]
+    ),
+    *(
+        (f"cluster:{n}", 3, tol, None, None)
+        for n, tol in [(4, 1e-4), (5, 1e-2), (6, 1e-4), (7, 1e-4), (8, 8e-4)]
     ),
 ]
 COLUMNS = ["State", "k", "`tol`", "Entangled below", "Separable from", "Gap", "Seconds", "`verify`", "MB"]
@@ -64,6 +72,7 @@ def main() -> None:
     parser.add_argument("--engine", default="auto")
     parser.add_argument("--parties", type=int, default=6, help="leave out larger states; the table has 10")
     parser.add_argument("--only", default="", help="a regular expression for the names of the states")
+    parser.add_argument("--k", type=int, help="leave out the rows with another k")
     parser.add_argument("--no-symmetry", action="store_true", help="search on whole matrices")
     parser.add_argument("--time-limit", type=float, default=600)
     arguments = parser.parse_args()
@@ -72,7 +81,8 @@ def main() -> None:
     print("|", " | ".join(COLUMNS), "|")
     print("|---" * len(COLUMNS) + "|")
     for name, k, tol, exact, published in ROWS + LARGER:
-        if not re.search(arguments.only, name) or len(fw.states.named(name).dims) > arguments.parties:
+        wanted = re.search(arguments.only, name) and arguments.k in (None, k)
+        if not wanted or len(fw.states.named(name).dims) > arguments.parties:
             continue
         state = fw.states.rotated(fw.states.named(name))
         started = time.process_time()

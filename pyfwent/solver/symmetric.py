@@ -5,7 +5,7 @@ engines' oracle on ten qubits takes seconds, and this one takes milliseconds.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,7 +21,8 @@ from pyfwent.solver.oracle import NOISE, distinct
 from pyfwent.solver.views import Measured
 from pyfwent.support.clock import Clock
 
-RESTARTS, SWEEPS = (4, 24), (10, 100)  # of a quick and of a thorough call, in each sector
+RESTARTS, SWEEPS = (4, 24, 4096), (10, 100, 100)  # in each sector, of a quick, a thorough and a last call
+MOST_WORK = 2**24  # entries of the sectors' operators times restarts, in the last call
 WARM = 12  # atoms of a sector that its descents start from
 EVERYWHERE = 6  # one call in so many searches the sectors that have been idle too
 PROMISING = 0.02  # a new atom's own gap is at least this share of the largest
@@ -67,10 +68,22 @@ class Subspace:
 
 
 class Pool:
-    """Projects one target after another, as `Projector` does. `centre` is the vector of I/D."""
+    """Projects one target after another, as `Projector` does. `centre` is the vector of I/D.
 
-    def __init__(self, dims: Dims, subspaces: Sequence[Subspace], centre: Array, seed: int) -> None:
+    `suspects` gives the subspaces in which a supposed witness may be negative. Before a stop, they get a last
+    call with many restarts.
+    """
+
+    def __init__(
+        self,
+        dims: Dims,
+        subspaces: Sequence[Subspace],
+        centre: Array,
+        seed: int,
+        suspects: Callable[[Array], Sequence[Subspace]] = lambda _: (),
+    ) -> None:
         self.dims, self.subspaces, self.centre = dims, subspaces, centre
+        self.suspects = suspects
         self.rng = np.random.default_rng(seed)
         self.atoms: dict[Source, tuple[Products, Array]] = {}  # with their vectors
         self.mixed_weight, self.lively = 1.0, set[Source]()
@@ -84,11 +97,15 @@ class Pool:
             idle, least = 0 if distance < (1 - 1e-6) * least else idle + 1, min(least, distance)
             precision = max((ratio * distance / 2 or tolerance) / 100, NOISE / 10) * distance
             gap, stop = 0.0, Stop.CONVERGED if distance <= tolerance else None
-            for thorough in () if stop else (False, True):
-                everywhere = thorough or idle > 0 or len(trace) % EVERYWHERE == 0
-                effort = Effort(RESTARTS[thorough], SWEEPS[thorough], precision, level)
-                found = self.search(misfit, effort, everywhere, clock)
-                gap = max([0.0, *(level - float(group.weights.min()) for _, group in found)])
+            for care in range(0 if stop else len(RESTARTS)):
+                everywhere = care > 0 or idle > 0 or len(trace) % EVERYWHERE == 0
+                effort = Effort(RESTARTS[care], SWEEPS[care], precision, level)
+                if care < 2:
+                    found = self.search(misfit, effort, everywhere, clock)
+                else:
+                    witness = misfit - level * math.prod(self.dims) * self.centre
+                    found = self._descents(self.suspects(witness), misfit, effort, clock)
+                gap = max([gap, *(level - float(group.weights.min()) for _, group in found)])
                 if (stop := options.reached(distance, gap)) is None:
                     break
             trace.append((distance**2 / 2, gap))
@@ -101,11 +118,18 @@ class Pool:
                 return Projection(active, distance, gap, History(*np.array(trace).T), stop or Stop.STALLED)
             fresh = self._promising(found, level - PROMISING * gap, len(target))
 
+    def _starts(self, count: int, d: int) -> Array:
+        """Every other one is real. A real operator can have minima that 1 in 4,000 complex starts meets."""
+        kets = random_kets(self.rng, count, d)
+        kets[::2] = kets[::2].real
+        return kets / np.linalg.norm(kets, axis=1, keepdims=True)
+
     def _promising(self, found: Found, bar: float, most: int) -> Found:
-        fresh = []
+        fresh: Found = []
         for source, group in sorted(found, key=lambda pair: pair[1].weights.min())[: most + 32]:
             if count := np.count_nonzero(group.weights < bar):
-                fresh.append((source, distinct(group.take(np.argsort(group.weights)[:count]), TWINS)))
+                best = np.argsort(group.weights)[: min(count, most + 32)]
+                fresh.append((source, distinct(group.take(best), TWINS)))
         self.lively = {source for source, _ in fresh}
         return fresh
 
@@ -114,10 +138,8 @@ class Pool:
         for source, group in fresh:
             vectors = source.vectors(group)
             if source in self.atoms:
-                group, vectors = (
-                    merged([self.atoms[source][0], group])[0],
-                    np.vstack([self.atoms[source][1], vectors]),
-                )
+                known, earlier = self.atoms[source]
+                group, vectors = merged([known, group])[0], np.vstack([earlier, vectors])
             self.atoms[source] = group, vectors
         apart = np.vstack([self.centre, *(vectors for _, vectors in self.atoms.values())]) - target
         # As in weights.py, the least ‖Σ u (a − ρ)‖² + c²(Σ u − 1)² is at a multiple of the best weights.
@@ -135,11 +157,13 @@ class Pool:
 
     def search(self, misfit: Array, effort: Effort, everywhere: bool, clock: Clock) -> Found:
         """For each sector that may hold a better atom, the ends of its descents with their values."""
+        chosen = [own for own in self.subspaces if everywhere or own in self.lively or own in self.atoms]
+        return self._descents(chosen, misfit, effort, clock)
+
+    def _descents(self, subspaces: Sequence[Subspace], misfit: Array, effort: Effort, clock: Clock) -> Found:
         found: Found = []
         shapes: dict[Dims, list[tuple[Subspace, Array]]] = {}
-        for source in (
-            source for source in self.subspaces if everywhere or source in self.lively or source in self.atoms
-        ):
+        for source in subspaces:
             operator, sizes = source.view.adjoint(misfit), source.sizes
             if len(sizes) == 1:
                 values, vectors = np.linalg.eigh(operator)
@@ -147,10 +171,12 @@ class Pool:
             else:
                 shapes.setdefault(sizes, []).append((source, operator))
         best = min((float(group.weights.min()) for _, group in found), default=math.inf)
+        work = 1 + sum(math.prod(sizes) ** 2 * len(members) for sizes, members in shapes.items())
+        restarts = min(effort.restarts, max(RESTARTS[1], MOST_WORK // work))
         for sizes, members in sorted(shapes.items(), key=lambda pair: math.prod(pair[0])):
             warm = {source: self.atoms[source][0] for source, _ in members if source in self.atoms}
-            count = effort.restarts + min(WARM, max(map(len, warm.values()), default=0))
-            kets = [random_kets(self.rng, len(members) * count, d).reshape(-1, count, d) for d in sizes]
+            count = restarts + min(WARM, max(map(len, warm.values()), default=0))
+            kets = [self._starts(len(members) * count, d).reshape(-1, count, d) for d in sizes]
             for i, (source, _) in enumerate(members):
                 if source in warm:
                     chosen = warm[source].take(self.rng.permutation(len(warm[source]))[:WARM])

@@ -47,6 +47,13 @@ def test_full_separability_of_w5_needs_and_gets_extensions(engine):
     assert "symmetric extensions" in r.entangled_certificate.verification.reason
 
 
+@pytest.mark.parametrize("parties", [6, 7])
+def test_the_narrow_minima_of_w_states_in_three_blocks_are_found(parties):
+    r = fw.robustness(states.rotated(states.w(parties)), k=3, engine="numpy")
+    assert r.proved
+    assert r.gap <= 1e-4
+
+
 @pytest.mark.parametrize("state", [states.isotropic(6, 0), states.werner(5, 0)])
 def test_two_parties(state, engine):
     r, d = fw.robustness(states.rotated(state), engine=engine), state.dims[0]

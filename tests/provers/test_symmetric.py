@@ -11,6 +11,7 @@ from pyfwent.certificates.moves import Move
 from pyfwent.certificates.witness import check_bounds
 from pyfwent.jobs import arguments
 from pyfwent.model.structure import Structure
+from pyfwent.provers.symmetric import blocks
 from pyfwent.provers.symmetric.algebra import common_blocks
 from pyfwent.provers.symmetric.choice import Choice
 from pyfwent.provers.symmetric.finding import groups_of
@@ -18,6 +19,7 @@ from pyfwent.provers.symmetric.group import framed
 from pyfwent.provers.symmetric.lattice import charges_of
 from pyfwent.provers.symmetric.monomials import Monomial, chain
 from pyfwent.provers.symmetric.sectors import splittings
+from pyfwent.provers.symmetric.witnesses import Hierarchy, Level
 from pyfwent.support.clock import Clock
 
 
@@ -41,6 +43,7 @@ def averaged(orders, n, seed=0):
         (states.ghz(5), 4, "U(1)^4"),
         (states.ghz(3, 3), 4, "permutations of levels (order 6)"),
         (states.cluster(5), 9, "Pauli stabilisers"),
+        (states.smolin(), 3, "all permutations of the parties"),
         (states.isotropic(5, 0.3), 3, "U⊗U*,"),
         (states.werner(4, 0.2), 3, "U⊗U,"),
     ],
@@ -131,6 +134,37 @@ def test_the_floor_of_an_invariant_operator():
     floor, bound = space.floor(-state.matrix, next(space.levels(Clock())), 1e-8, Clock())
     assert -0.75 - 1e-6 < floor <= -0.75
     assert check_bounds(-state.matrix - floor * np.eye(16), (bound,), structure)
+
+
+@pytest.mark.parametrize("phase", [0, 1], ids=["real", "complex"])
+def test_sparse_and_dense_blocks_give_the_same_witness(phase, monkeypatch):
+    rng, numbers = np.random.default_rng(0), np.add.outer(range(3), range(3)).ravel()
+    root = (rng.standard_normal((9, 9)) + 1j * phase * rng.standard_normal((9, 9))) * (
+        numbers[:, None] == numbers
+    )
+    state = fw.State(root @ root.conj().T / np.vdot(root, root).real, (3, 3))
+    group, values = groups(state)[-1], []
+    assert group.real == (phase == 0)
+    for count in (0, math.inf):
+        monkeypatch.setattr(blocks, "SPARSE_COUNT", count)
+        monkeypatch.setattr(blocks, "SPARSE_SIDE", 2)
+        hierarchy = Hierarchy(group, list(splittings(group)))
+        witness = Level(hierarchy, dict.fromkeys(hierarchy.parts, (2, 1))).witness(state, 1e-7, Clock())
+        assert witness.verification.valid
+        values.append(witness.value)
+    assert values[0] == pytest.approx(values[1], abs=1e-5)
+
+
+def test_only_sectors_that_may_hide_entanglement_are_blamed():
+    """Partial transposes are exact up to 2 × 3, and for Dicke(6, 3) they leave a gap."""
+    state, structure, clock = states.dicke(6, 3), Structure.of((2,) * 6, k=2), Clock()
+    space = Choice("auto", lambda: state, arguments.projector("numpy", structure, 0), clock).spaces[0]
+    value = next(space.levels(clock)).witness(state, 1e-7, clock).value
+    p = value / (value - 1) + 1e-3
+    found = space.project((1 - p) * state.matrix + p * np.eye(64) / 64, clock, 1e-9)
+    loose = space.hierarchy(clock).loose(space.group.split(found.direction - found.floor * np.eye(64))[0])
+    assert loose
+    assert all(min(part.sizes) > 1 and math.prod(part.sizes) > 6 for part in loose)
 
 
 def test_generators_in_each_form_give_the_same_group():

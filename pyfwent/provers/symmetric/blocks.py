@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,7 @@ from pyfwent.provers.symmetric.sectors import Part
 ITERATIONS = 20
 MOST_COPIES = 8  # of one party; by then, what is missing lies in another sector
 MAX_SIDE = 2048  # of a transposed extension, which the check holds as a dense matrix
+SPARSE_COUNT, SPARSE_SIDE = 100, 12  # variables for each exchange, and rows, from which a block stays sparse
 SMALLEST = 1e-11  # eigenvalue of a multiplier that is worth a column in the file
 
 
@@ -38,7 +40,7 @@ class Piece:
     transposed: Dims
     rows: Array
     columns: Array
-    images: Array  # (variables, s, s)
+    images: Any  # (variables, s, s), or sparse and flat
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +91,9 @@ class Ladder:
         classes = (tuple(j for j, own in enumerate(keys) if own == key) for key in sorted(set(keys)))
         return tuple(group for group in classes if len(group) > 1)
 
+    def _order(self, copies: Dims) -> int:
+        return math.prod(math.factorial(len(group)) for group in self._alike(copies))
+
     def _transposes(self, copies: Dims) -> list[Dims]:
         """One of each set that exchanges and the full transpose take to each other."""
         alike, active = (
@@ -122,10 +127,14 @@ class Ladder:
         if max(copies) > 1 and sides.max() > MAX_SIDE:
             return Cost(math.inf, math.inf)
         entries, work = float((np.bincount(self._classes(copies)[1]) ** 2).sum()), 1 if self.real else 4
-        order = math.prod(math.factorial(len(group)) for group in self._alike(copies))
+        order = self._order(copies)
         count = min(entries, entries / order / (1 + self.real) + sides[0] / order**0.5)
         widths = sides * entries / sides[0] ** 2  # of a typical block, before exchanges shrink it
         numbers = count * float(sides @ widths)
+        if count >= SPARSE_COUNT * order:
+            step = 1e-9 * work**0.5 * numbers + (count**3 / 3 + 300 * work * float(sides @ widths**2)) / FLOPS
+            seconds = ITERATIONS * (step + 2e-3 * float(sides @ (1 / widths))) + 3e-7 * float(sides @ sides)
+            return Cost(seconds, 24 * count**2 + 200 * float(sides @ widths))
         step = work * (count * numbers + 4 * count * float(sides @ widths**2)) / order**0.5 + count**3
         once = work * (4 * count * float(sides @ widths**2) + 100 * float((sides**3).sum()))
         fixed = 0.02 * len(sides) + 3e-7 * float(sides @ sides) + 1e-7 * numbers / order**0.5
@@ -143,21 +152,29 @@ class Ladder:
         side, one = len(classes), split(self.sizes, copies, (1,) * len(sides))
         marginals = marginal_map(one, np.arange(len(one.index)), side) @ basis.T
         pieces: list[Piece] = []
+        largest = SPARSE_SIDE if basis.shape[0] >= SPARSE_COUNT * self._order(copies) else math.inf
         for transposed in self._transposes(copies):
             transpose = transpose_map(transposed, split(self.sizes, copies, transposed), side)
-            pieces += _pieces(transposed, (transpose.matrix @ basis.T).tocsr(), transpose.size)
+            pieces += _pieces(transposed, (transpose.matrix @ basis.T).tocsr(), transpose.size, largest)
         identity = (basis @ np.eye(side).ravel()).real
         return Reduced((self.part.operators.conj() @ marginals).toarray().real, identity, pieces)
 
 
-def _pieces(transposed: Dims, images: sparse.csr_array, side: int) -> Iterator[Piece]:
-    """The common blocks of the flat matrices that are the columns of `images`: first by their zeros."""
+def _pieces(
+    transposed: Dims, images: sparse.csr_array, side: int, largest: float = math.inf
+) -> Iterator[Piece]:
+    """The common blocks of the flat matrices that are the columns of `images`: first by their zeros.
+
+    One with more rows than `largest` is split no further, and stays sparse.
+    """
     rng = np.random.default_rng(0)
     samples = [(images @ rng.standard_normal(images.shape[1])).reshape(side, side) for _ in range(3)]
     count, labels = connected_components(samples[0] != 0, directed=False)
     for rows in (np.flatnonzero(labels == label) for label in range(count)):
         own = images[(rows[:, None] * side + rows).ravel()].T.tocsr()
-        if len(rows) == 1 or np.count_nonzero(np.diff(own.indptr)) >= len(rows) * (len(rows) + 1) // 2:
+        if len(rows) > largest:
+            yield Piece(transposed, rows, np.eye(len(rows))[:, None], own)
+        elif len(rows) == 1 or np.count_nonzero(np.diff(own.indptr)) >= len(rows) * (len(rows) + 1) // 2:
             whole = own.toarray().reshape(-1, len(rows), len(rows))
             yield Piece(transposed, rows, np.eye(len(rows))[:, None], whole)
         else:

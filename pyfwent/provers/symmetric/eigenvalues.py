@@ -32,7 +32,7 @@ class Block:
 
     def __init__(self, places: Array, choices: Sequence[Dims], signs: Array) -> None:
         self.places, self.choices, self.signs = places, choices, signs
-        self.whitening = np.zeros(0)
+        self.whitening: Array = np.zeros(0)
 
     @classmethod
     def across(cls, quotient: Quotient, chosen: Array) -> "Block":

@@ -115,7 +115,7 @@ def _led(tensor: Array, dims: Dims, party: int, earlier: dict[int, Array]) -> Ar
 def _peak(tensor: Array, dims: Dims, party: int, earlier: dict[int, Array]) -> Array | None:
     """Where no pair is correlated: its direction in a locally largest correlation of three or more parties.
 
-    They are the set with `party` that is correlated most. Earlier ones keep their axes, and the rest take turns.
+    They are the most correlated set that holds `party`. Earlier ones keep their axes; the rest take turns.
     """
     norms = tensor**2
     for j in range(len(dims)):

@@ -28,7 +28,7 @@ class Linear:
     """It can stand in for `provers.extension.Level`.
 
     Unless it is `whole`, the witness may be negative on the state's likeliest syndromes alone. That leaves
-    one sector of each partition, and has lost nothing on any pure state that was tried.
+    one sector of each partition, and is often as good.
     """
 
     extended = False
@@ -55,10 +55,9 @@ class Linear:
         target = group.split(state.matrix)[0]
         chosen = self.whole | (target @ spectra >= (target @ spectra).max() - ZERO)
         blocks = [Block.across(quotient, chosen) for quotient in self.stabilisers.quotients]
-        # With D times I added, every state is inside. That start saves a quarter of the steps.
         start = (1 + size) * math.sqrt(size / len(chosen))
         total = Sum(blocks + [Block.free(~chosen)] * (not chosen.all()), spectra, start)
-        path = Path(target, size * group.view.centre, [total], size)
+        path = Path(target, size * group.view.centre, [total])
         path.follow(str(self), max(min(accuracy, ACCURACY), FINEST), clock.portion(0.5))
         values, thinning = path.witness @ spectra, clock.portion(0.25)
         covers = tuple(

@@ -26,6 +26,7 @@ from pyfwent.provers.symmetric.linear import Linear
 from pyfwent.provers.symmetric.sectors import Splitting, splittings
 from pyfwent.provers.symmetric.stabilisers import Stabilisers
 from pyfwent.provers.symmetric.witnesses import ACCURACY, Hierarchy, Level, scaled, sealed
+from pyfwent.solver.contract import Stop
 from pyfwent.solver.projection import Projector
 from pyfwent.solver.symmetric import Pool, Subspace
 from pyfwent.support.clock import Clock
@@ -47,6 +48,7 @@ class Symmetric(Space):
         self._waiting, self._splittings = splittings(group), list[Splitting]()
         self._hierarchy: Hierarchy | None = None
         self._pool: Pool | None = None
+        self._guide: Array | None = None  # the last direction that separated, as a witness
 
     def splittings(self, clock: Clock) -> list[Splitting]:
         """One for each orbit, or none if they would take over half of the time."""
@@ -90,7 +92,11 @@ class Symmetric(Space):
         if linear and self._stabilisers is not None:
             yield from (Linear(self._stabilisers, self._splittings, whole=whole) for whole in (False, True))
         if (hierarchy := self.hierarchy(clock)) is not None:
-            yield from (level for level in hierarchy.levels(clock) if level.extended or not linear)
+            yield from (
+                level
+                for level in hierarchy.levels(clock, lambda: self._guide)
+                if level.extended or not linear
+            )
 
     def floor(
         self, operator: Array, level: Level, accuracy: float, clock: Clock
@@ -112,19 +118,29 @@ class Symmetric(Space):
 
     def project(self, target: Array, clock: Clock, tolerance: float) -> Separation:
         """The average of `target` (D, D), on the averages of the separable states."""
-        vector, view = self.group.split(target)[0], self.group.view
+        vector, view, seed = self.group.split(target)[0], self.group.view, self.projector.seed
         if self._pool is None and self.structure.dimension > ENGINE_DIMENSION:
-            seed = self.projector.seed
             if self._stabilisers is not None:
                 self._pool = CosetPool(self._stabilisers, self._subspaces, seed)
             elif subspaces := self._subspaces(clock):
-                self._pool = Pool(self.structure.dims, subspaces, view.centre, seed)
+                self._pool = Pool(self.structure.dims, subspaces, view.centre, seed, self._suspects)
         found = (self._pool or self.projector)(vector, clock, tolerance=tolerance, ratio=RATIO)
+        if found.stop is Stop.RATIO and self._pool is None and self._hierarchy is not None:
+            # Near a threshold the engine's oracle can miss shallow minima that the sectors show.
+            pool = Pool(self.structure.dims, self._subspaces(clock), view.centre, seed, self._suspects)
+            second = pool(vector, clock, tolerance=tolerance, ratio=RATIO)
+            if second.distance < (1 - RATIO) * found.distance:
+                self._pool, found = pool, second
         self.projector.active_set = active = found.active_set
         sigma = active.weights @ np.vstack([view.centre, view.of_kets(active.kets)])
-        return Separation(
-            found, self.group.matrix(sigma - vector), float((sigma - vector) @ sigma) - found.gap
-        )
+        floor = float((sigma - vector) @ sigma) - found.gap
+        if found.stop is Stop.RATIO:
+            self._guide = sigma - vector - floor * self.structure.dimension * view.centre
+        return Separation(found, self.group.matrix(sigma - vector), floor)
+
+    def _suspects(self, witness: Array) -> list[Subspace]:
+        """Where a program's solution is negative on the oracle's `witness`, one of the two falls short."""
+        return [] if self._hierarchy is None else [part.subspace for part in self._hierarchy.loose(witness)]
 
     def _subspaces(self, clock: Clock) -> list[Subspace]:
         return [part.subspace for own in _built(self.splittings(clock), clock) for part in own.parts]

@@ -24,6 +24,8 @@ from pyfwent.support.clock import Clock
 
 ACCURACY = 1e-6  # these programs are small, and their last digits cost little
 IDLE = 1e-4  # a sector with less than this share of the solution gains nothing from an extension
+LOOSE = 0.02  # a sector with this share of the entanglement in the solution is one to extend
+PATIENT = 30  # while there is such a sector, each of the others gets that much less time
 STRIDE = 3  # from one level to the next, the time for a sector may grow by this factor
 
 
@@ -31,7 +33,7 @@ class Hierarchy:
     """The programs for the sectors of `splittings`, which are one for each orbit.
 
     Attributes:
-        shares: of each sector in the last solution.
+        shares: of each sector in the last solution, and `marginals` the coordinates of these parts.
     """
 
     def __init__(self, group: Group, splittings: list[Splitting]) -> None:
@@ -39,17 +41,21 @@ class Hierarchy:
         self.parts = [part for splitting in splittings for part in splitting.parts]
         self.ladder = functools.cache(Ladder)
         self.shares: dict[Part, float] = {}
+        self.marginals: Array | None = None
 
-    def levels(self, clock: Clock) -> Iterator["Level"]:
-        """By growing cost. Each depends on the solution of the one before."""
+    def levels(self, clock: Clock, guide: Callable[[], Array | None] = lambda: None) -> Iterator["Level"]:
+        """By growing cost. Each depends on the solution of the one before.
+
+        `guide` gives the coordinates of what the oracle takes for a good witness, once there is one.
+        """
         rungs, budget = dict.fromkeys(self.parts, 0), 0.1
 
         def level() -> Level:
             return Level(self, {part: self.ladder(part).rungs[rung] for part, rung in rungs.items()})
 
-        def seconds(part: Part) -> float:
-            further = self.ladder(part).rungs[rungs[part] + 1 :]
-            return self.ladder(part).cost(further[0]).seconds if further else math.inf
+        def further(part: Part) -> Cost:
+            above = self.ladder(part).rungs[rungs[part] + 1 :]
+            return self.ladder(part).cost(above[0]) if above else Cost(math.inf, math.inf)
 
         if not all(not clock.expired and self.ladder(part) for part in self.parts):
             return
@@ -57,13 +63,25 @@ class Hierarchy:
             yield level()
         while not clock.expired:
             busy = [part for part in self.parts if self.shares.get(part, 1.0) > IDLE]
-            budget = max(STRIDE * budget, min(map(seconds, busy), default=math.inf))
+            loose = [
+                part
+                for part in self.loose(guide())
+                if further(part).seconds < clock.remaining / 2 and further(part).fits(clock)
+            ] or busy
+            budget = max(STRIDE * budget, min((further(part).seconds for part in loose), default=math.inf))
             if budget == math.inf:
                 return
-            for part in busy:
-                while seconds(part) <= budget:
+            for part in {*busy, *loose}:
+                while further(part).seconds <= (budget if part in loose else budget / PATIENT):
                     rungs[part] += 1
             yield level()
+
+    def loose(self, guide: Array | None) -> list[Part]:
+        """The sectors whose part of the last solution is entangled by `guide`. They hold the bound back."""
+        if guide is None or self.marginals is None:
+            return []
+        excess = dict(zip(self.parts, (-self.marginals @ guide).clip(0), strict=True))
+        return [part for part in self.parts if excess[part] > LOOSE * sum(excess.values())]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +135,7 @@ class Level:
         rows = np.eye(group.size) if rows is None else rows
         found = solver(rows @ target, rows @ group.view.centre * size, seen, traces, accuracy, clock)
         hierarchy.shares, witness = dict(zip(self.copies, found.shares, strict=True)), found.witness @ rows
+        hierarchy.marginals = None if found.marginals is None else found.marginals @ rows
         sectors = {
             part: hierarchy.ladder(part).sector(copies, own.pieces, multipliers)
             for (part, copies), own, multipliers in zip(
