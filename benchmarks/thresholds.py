@@ -39,30 +39,22 @@ ROWS = [  # state, k, tol, the exact threshold if known, the published bracket
     ("dicke:5,2", 3, 1e-3, None, (0.717, 0.772, PAPER)),
 ]
 LARGER = [  # beyond the paper's table
+    *((f"ghz:{n}", 2, 1e-4, 2 ** (n - 1) / (2**n - 1), None) for n in range(6, 11)),
+    *((f"ghz:{n}", 3, 1e-4, {6: 32 / 41, 8: 64 / 81, 10: 512 / 627}.get(n), None) for n in range(6, 11)),
+    *((f"w:{n}", k, 1e-4, None, None) for k in (2, 3) for n in range(6, 11)),
     ("w:5", 5, 1e-3, None, None),
-    ("cluster:4", 2, 1e-4, 8 / 13, None),
-    ("cluster:5", 2, 1e-4, 16 / 25, None),
-    *(
-        row
-        for n in range(6, 11)
-        for row in [
-            (f"ghz:{n}", 2, 1e-4, 2 ** (n - 1) / (2**n - 1), None),
-            (f"ghz:{n}", 3, 1e-4, {6: 32 / 41, 8: 64 / 81, 10: 512 / 627}.get(n), None),
-            (f"w:{n}", 2, 1e-4, None, None),
-            (f"w:{n}", 3, 1e-4, None, None),
-            (f"dicke:{n},{n // 2}", 2, 1e-4, None, None),
-            (f"cluster:{n}", 2, {9: 3e-3, 10: 2e-3}.get(n, 1e-4), None, None),
-        ]
-    ),
-    *(
-        (f"dicke:{n},{n // 2}", 3, tol, None, None)
-        for n, tol in [(6, 1e-4), (7, 1e-4), (8, 5e-3), (9, 1e-2), (10, 2e-2)]
-    ),
-    *(
-        (f"cluster:{n}", 3, tol, None, None)
-        for n, tol in [(4, 1e-4), (5, 1e-2), (6, 1e-4), (7, 1e-4), (8, 8e-4)]
-    ),
+    *((f"dicke:{n},{n // 2}", k, 1e-4, None, None) for k in (2, 3) for n in range(6, 11)),
+    *((f"cluster:{n}", 2, 1e-4, {4: 8 / 13, 5: 16 / 25}.get(n), None) for n in range(4, 11)),
+    *((f"cluster:{n}", 3, 1e-4, None, None) for n in range(4, 9)),
 ]
+OPEN = {  # rows that do not close, and their seconds
+    ("cluster:9", 2): 60,
+    ("cluster:10", 2): 180,
+    ("cluster:8", 3): 180,
+    ("dicke:8,4", 3): 180,
+    ("dicke:9,4", 3): 120,
+    ("dicke:10,5", 3): 120,
+}
 COLUMNS = ["State", "k", "`tol`", "Entangled below", "Separable from", "Gap", "Seconds", "`verify`", "MB"]
 COLUMNS += ["Exact", "Published"]
 
@@ -74,9 +66,11 @@ def main() -> None:
     parser.add_argument("--only", default="", help="a regular expression for the names of the states")
     parser.add_argument("--k", type=int, help="leave out the rows with another k")
     parser.add_argument("--no-symmetry", action="store_true", help="search on whole matrices")
-    parser.add_argument("--time-limit", type=float, default=600)
+    parser.add_argument(
+        "--time-limit", type=float, help="for every row; by default 600, or less if it is open"
+    )
     arguments = parser.parse_args()
-    options = {"engine": arguments.engine, "time_limit": arguments.time_limit}
+    options = {"engine": arguments.engine}
     options["symmetry"] = None if arguments.no_symmetry else "auto"
     print("|", " | ".join(COLUMNS), "|")
     print("|---" * len(COLUMNS) + "|")
@@ -86,7 +80,8 @@ def main() -> None:
             continue
         state = fw.states.rotated(fw.states.named(name))
         started = time.process_time()
-        r = fw.robustness(state, k=k, tol=tol, **options)
+        limit = arguments.time_limit or OPEN.get((name, k), 600)
+        r = fw.robustness(state, k=k, tol=tol, time_limit=limit, **options)
         seconds = time.process_time() - started
         with tempfile.TemporaryDirectory() as folder:
             r.certificate.save(path := Path(folder) / "thresholds.zip")

@@ -14,12 +14,12 @@ import numpy as np
 from pyfwent.model.bloch import BlochMixture
 from pyfwent.model.mixture import ActiveSet
 from pyfwent.model.structure import Structure
-from pyfwent.model.tensor import Array, Dims
+from pyfwent.model.tensor import Array
 from pyfwent.support.clock import Clock
 
 if TYPE_CHECKING:
     from pyfwent.solver.bloch.view import Correlators
-    from pyfwent.solver.symmetric import Pool, Subspace
+    from pyfwent.solver.symmetric import Pool
     from pyfwent.solver.views import Measured
 
 ALGORITHMS = ("blended_pairwise", "pairwise", "away", "vanilla")
@@ -122,6 +122,7 @@ class Engine(Protocol):
         """
         ...
 
-    def pool(self, dims: Dims, subspaces: Sequence["Subspace"], centre: Array, seed: int) -> "Pool":
-        """What projects in the symmetric view, given its small sectors and the vector of I/D."""
+    @property
+    def pool(self) -> type["Pool"]:
+        """What projects in the small sectors of a symmetric view."""
         ...

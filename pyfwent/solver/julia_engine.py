@@ -16,7 +16,7 @@ from pyfwent.model.tensor import Array, Dims, Partition, block_dims
 from pyfwent.solver.bloch.view import Correlators
 from pyfwent.solver.contract import ALGORITHMS, History, Options, Projection, Stop, View
 from pyfwent.solver.problem import check_problem
-from pyfwent.solver.symmetric import Pool, Subspace
+from pyfwent.solver.symmetric import Pool
 from pyfwent.solver.views import Measured, searched
 from pyfwent.support.clock import Clock
 
@@ -52,8 +52,9 @@ class JuliaEngine:
             _solve(target, _request(structure, options, start, view), clock), structure, view, clock
         )
 
-    def pool(self, dims: Dims, subspaces: Sequence[Subspace], centre: Array, seed: int) -> Pool:
-        return JuliaPool(dims, subspaces, centre, seed)
+    @property
+    def pool(self) -> type[Pool]:
+        return JuliaPool
 
 
 class JuliaPool(Pool):

@@ -1,7 +1,6 @@
 """The embedded engine: fully corrective Frank-Wolfe, with many new atoms from each oracle call."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from pyfwent.errors import InputError
 from pyfwent.model.bloch import BlochMixture
 from pyfwent.model.mixture import ActiveSet, Products
 from pyfwent.model.structure import Structure
-from pyfwent.model.tensor import Array, Dims
+from pyfwent.model.tensor import Array
 from pyfwent.solver.bloch.oracle import BlochOracle
 from pyfwent.solver.bloch.view import BlochIterate, Correlators, form_values
 from pyfwent.solver.contract import Options, Projection, View
 from pyfwent.solver.loop import Iterate, iterate, run
 from pyfwent.solver.problem import check_problem
-from pyfwent.solver.symmetric import Pool, Subspace
+from pyfwent.solver.symmetric import Pool
 from pyfwent.solver.views import Measured, Recall
 from pyfwent.solver.weights import corrected, expectations, improved, lifted
 from pyfwent.support.clock import Clock
@@ -27,6 +26,7 @@ GRAM_WORK = 1e10  # multiplications in the Gram matrix of the products of many q
 
 class NumpyEngine:
     name = "numpy"
+    pool = Pool
 
     def project(
         self,
@@ -42,9 +42,6 @@ class NumpyEngine:
         if isinstance(view, Correlators):
             return _on_bloch_vectors(target, options, clock, start, view)
         return _on_kets(target, structure, options, clock, start, view)
-
-    def pool(self, dims: Dims, subspaces: Sequence[Subspace], centre: Array, seed: int) -> Pool:
-        return Pool(dims, subspaces, centre, seed)
 
 
 def _on_kets(

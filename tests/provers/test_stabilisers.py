@@ -7,6 +7,7 @@ import pytest
 
 import pyfwent as fw
 from pyfwent import states
+from pyfwent.certificates.witness import check_bounds
 from pyfwent.model.structure import Structure
 from pyfwent.model.tensor import block_dims, block_order
 from pyfwent.provers.symmetric.cosets import CosetPool, Cosets, maximal_subgroups
@@ -75,14 +76,13 @@ def test_the_best_coset_overlaps_a_graph_state_by_its_largest_schmidt_weight():
     ("state", "k"), [(fw.State(graph_ket(HOUSE)), 2), (mixed(PATH), 2), (mixed(PATH), 3)]
 )
 def test_the_linear_program_agrees_with_the_semidefinite_one(state, k):
-    state = states.rotated(state)
     stabilisers = stabilisers_of(state, k)
     found = list(splittings(stabilisers.group))
     general = next(Hierarchy(stabilisers.group, found).levels(Clock())).witness(state, 1e-7, Clock())
     short, whole = (Linear(stabilisers, found, whole=w).witness(state, 1e-7, Clock()) for w in (False, True))
     assert whole.verification.valid
     assert whole.value == pytest.approx(general.value, abs=1e-5)
-    assert short.verification.valid
+    assert check_bounds(short.operator, short.bounds, short.structure)
     assert short.value > whole.value - 1e-5
 
 

@@ -123,11 +123,11 @@ class Symmetric(Space):
             if self._stabilisers is not None:
                 self._pool = CosetPool(self._stabilisers, self._subspaces, seed)
             elif subspaces := self._subspaces(clock):
-                self._pool = Pool(self.structure.dims, subspaces, view.centre, seed, self._suspects)
+                self._pool = self._in_sectors(subspaces)
         found = (self._pool or self.projector)(vector, clock, tolerance=tolerance, ratio=RATIO)
         if found.stop is Stop.RATIO and self._pool is None and self._hierarchy is not None:
             # Near a threshold the engine's oracle can miss shallow minima that the sectors show.
-            pool = Pool(self.structure.dims, self._subspaces(clock), view.centre, seed, self._suspects)
+            pool = self._in_sectors(self._subspaces(clock))
             second = pool(vector, clock, tolerance=tolerance, ratio=RATIO)
             if second.distance < (1 - RATIO) * found.distance:
                 self._pool, found = pool, second
@@ -137,6 +137,10 @@ class Symmetric(Space):
         if found.stop is Stop.RATIO:
             self._guide = sigma - vector - floor * self.structure.dimension * view.centre
         return Separation(found, self.group.matrix(sigma - vector), floor)
+
+    def _in_sectors(self, subspaces: list[Subspace]) -> Pool:
+        dims, centre = self.structure.dims, self.group.view.centre
+        return self.projector.engine.pool(dims, subspaces, centre, self.projector.seed, self._suspects)
 
     def _suspects(self, witness: Array) -> list[Subspace]:
         """Where a program's solution is negative on the oracle's `witness`, one of the two falls short."""
