@@ -86,7 +86,7 @@ def separate(
             near = found.distance <= 2 * tolerance  # else spare the check, which is the dearest step here
             if near and (proof := in_ball(state, structure, found.active_set, step, averaged[0])) is not None:
                 return proof
-        if clock.expired or separation.excludes(rho, state.uncertainty):
+        if clock.expired or found.stop is Stop.ITERATIONS or separation.excludes(rho, state.uncertainty):
             break
     return separation
 

@@ -19,11 +19,11 @@ from pyfwent.model.mixture import ActiveSet
 from pyfwent.model.noise import Family, White
 from pyfwent.model.tensor import Array, inner
 from pyfwent.provers.filtered import filtered_witness
-from pyfwent.provers.polytopes.bracket import enclose
+from pyfwent.provers.polytopes.bracket import SPARE, enclose
 from pyfwent.provers.sealing import Checked, checked
 from pyfwent.provers.separation import ATOL, Separation, covering
 from pyfwent.provers.space import Level, Space
-from pyfwent.provers.wide import HEAD_START, close_in, is_fallback
+from pyfwent.provers.wide import close_in, head_start, is_fallback
 from pyfwent.solver.projection import Projector
 from pyfwent.support.clock import Clock
 
@@ -131,15 +131,21 @@ class Search:
         self.march(clock)
         if self.space is self.spaces[0] and not self.done:
             self.march(clock.portion(0.25), filtered=True)
+        if not symmetric and is_fallback(self.structure):
+            with self.projector.limited(head_start(self.structure)):
+                self.project(clock.portion(0.25), self.tol / 8, once=True)
+        before = self.direction
         if not symmetric:
-            if is_fallback(self.structure):
-                self.project(clock.portion(0.25, HEAD_START), self.tol / 8, once=True)
             close_in(self, clock)
-        if not symmetric or self.structure.count == 1:  # else the first program is the quickest guide
+        guided = self.direction is not None and self.direction is not before
+        if not guided and (
+            not symmetric or self.structure.count == 1
+        ):  # else a program is the quickest guide
             self.project(clock.portion(0.5), self.tol / 8)
         levels, accuracy = self.space.levels(clock), self.tol / 10
         while not self.done and (level := next(levels, None)) is not None:
-            if enclose(self, clock, rival=level.cost(accuracy).seconds) and self.done:
+            dear = level.cost(accuracy).seconds > min(SPARE, clock.remaining / 4)
+            if dear and not symmetric and enclose(self, clock.portion(0.9)) and self.done:
                 break
             if not level.cost(accuracy).fits(clock):
                 self.next_prover = f"{level} would take {level.cost(accuracy)}"

@@ -1,6 +1,5 @@
 """The search for a verdict on one state: which prover runs when."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -87,8 +86,8 @@ class Search:
         return filtered_witness(self.state, self.structure, self.clock.portion(0.5))
 
     def first_projection(self, clock: Clock, atol: float) -> Decomposition | Separation:
-        stage = clock.portion(0.5, wide.HEAD_START if self.wide else math.inf)
-        return self.space.separate(self.state, stage, FIRST_EPSILON, atol)
+        with self.projector.limited(wide.head_start(self.structure) if self.wide else self.projector.calls):
+            return self.space.separate(self.state, clock.portion(0.5), FIRST_EPSILON, atol)
 
     def attempt(
         self, clock: Clock, atol: float, first: Decomposition | Separation | None
@@ -98,7 +97,7 @@ class Search:
         if self.wide and space.name is None:
             first = first or self.first_projection(clock, atol)
             if isinstance(first, Separation):
-                late = first.projection.stop is Stop.TIME
+                late = first.projection.stop in (Stop.TIME, Stop.ITERATIONS)
                 open_ended = late or first.excludes(state.matrix, state.uncertainty)
                 if open_ended and (proof := along_white_noise(state, self.projector, clock.portion(0.8))):
                     return proof

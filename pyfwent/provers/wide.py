@@ -25,7 +25,6 @@ from pyfwent.solver.radial import Radial
 from pyfwent.support.clock import Clock
 
 LARGEST, MOST_PARTITIONS = 128, 350
-HEAD_START = 2.0  # seconds in which a projection may settle the question first
 WINDOW = 3  # rounds of the radial solver between two looks at its progress
 PATIENCE = 6  # looks, or rounds of the program, within which an end must come a quarter nearer to its aim
 RESOLUTION = 3e-4  # in p; a level that seems to fall short by less may well be exact
@@ -35,6 +34,11 @@ SHARE = 0.03  # of the bracket that either end may leave untaken, while the othe
 def is_fallback(structure: Structure) -> bool:
     """Whether these methods serve a smaller question too, if one projection has not closed it."""
     return 8 < structure.dimension <= DIRECT and plan.suits(structure)
+
+
+def head_start(structure: Structure) -> int:
+    """The oracle calls in which a projection may settle the question first: a few seconds' worth."""
+    return structure.dimension // 2 + 26 if structure.dimension <= DIRECT else 10
 
 
 def serves(structure: Structure) -> bool:
@@ -54,6 +58,8 @@ def close_in(search: Bracket, clock: Clock, *, sign_only: bool = False) -> None:
     radial = Radial(search.family.state.matrix, structure, search.projector.seed, trace)
     estimate, aim = _separable_end(search, radial, clock.portion(0.3), rough=True), search.frontier
     if sign_only:
+        if estimate < search.tol:
+            return
         search.tol = max(search.tol, 0.9 * estimate)
     levels = list(transposes.levels(structure))
     if levels and not levels[0].extended:
@@ -79,7 +85,8 @@ def close_in(search: Bracket, clock: Clock, *, sign_only: bool = False) -> None:
     if floor < 0 and not clock.expired:  # a search that was cut short overstates the floor
         reach = _noise(inner(multiplier, radial.rho) / floor)
         search.guess = max(guess, min(round(reach, search.places), search.limit))
-        enclose(search, clock.portion(0.95), spare=0 if sign_only else SPARE)
+        if search.frontier == 0 or not is_fallback(structure):  # else small extensions go first
+            enclose(search, clock.portion(0.95), spare=0 if sign_only else SPARE)
     if search.frontier == 0:  # the state may need no noise at all, which only a projection at zero shows
         search.guess = guess
     else:
@@ -99,6 +106,7 @@ def _separable_end(search: Bracket, radial: Radial, clock: Clock, *, rough: bool
     """Run on, prove the best mixture seen by the ball, and return where the threshold seems to be."""
     radius, best, mixture = ball_radius(search.structure), search.limit, None
     lags: deque[float] = deque(maxlen=PATIENCE + 1)
+    fine = search.tol / 8 if is_fallback(search.structure) else search.tol  # small rounds cost little
     while not (search.done or clock.expired or _stalled(lags)):
         traces = [radial.trace]
         for _ in range(WINDOW):
@@ -116,7 +124,7 @@ def _separable_end(search: Bracket, radial: Radial, clock: Clock, *, rough: bool
             radial.stiffen()
         lags.append(best - _noise(min(traces)))
         gap = best - search.frontier
-        if gap <= search.tol or lags[-1] < max(SHARE * gap if rough else 0, search.tol / 4):
+        if gap <= fine or lags[-1] < max(SHARE * gap if rough else 0, min(fine, search.tol / 4)):
             break
     # A bracket that closed just above zero would hide that the state needs no noise at all.
     if mixture is not None and not (search.frontier == 0 < best <= 2 * search.tol + 2 * sum(search.blur)):
@@ -128,7 +136,7 @@ def _direction(radial: Radial, tol: float, clock: Clock) -> Array:
     """The multiplier, once it has few holes left. It settles later than the separable end does."""
     lags: deque[float] = deque(maxlen=PATIENCE + 1)
     recent = deque([radial.multiplier], maxlen=2 * WINDOW)
-    while not (clock.expired or _stalled(lags) or (lags and lags[-1] < tol / 20)):
+    while not (clock.expired or _stalled(lags) or (len(lags) > 1 and max(lags[-1], lags[-2]) < tol / 20)):
         clock.show("sharpening a witness")
         deficits = []
         for _ in range(WINDOW):

@@ -1,6 +1,8 @@
 """The projection: an engine's Frank-Wolfe run, then the refinement of its atoms."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
@@ -65,9 +67,19 @@ class Projector(Generic[Mixture]):
     seed: int
     active_set: Mixture
     view: View = None
+    calls: int = Options.max_iterations
+
+    @contextmanager
+    def limited(self, calls: int) -> Iterator[None]:
+        """Within this, each projection ends after so many oracle calls."""
+        before, self.calls = self.calls, calls
+        try:
+            yield
+        finally:
+            self.calls = before
 
     def __call__(self, target: Array, clock: Clock, *, tolerance: float, ratio: float) -> Projection[Mixture]:
-        options = Options(tolerance, ratio, seed=self.seed)
+        options = Options(tolerance, ratio, self.calls, self.seed)
         found = project(self.engine, target, self.structure, options, clock, self.active_set, self.view)
         self.active_set, self.seed = found.active_set, (self.seed + 1) % 2**63
         return found

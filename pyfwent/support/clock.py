@@ -61,10 +61,10 @@ class Clock:
     def expired(self) -> bool:
         return self.remaining == 0
 
-    def portion(self, share: float, most: float = math.inf) -> "Clock":
-        """A clock for one stage, which expires after `share` of the time that is left, or `most` seconds."""
+    def portion(self, share: float) -> "Clock":
+        """A clock for one stage, which expires after `share` of the time that is left."""
         stage = copy.copy(self)
-        stage.limit = self.elapsed + min(share * self.remaining, most)
+        stage.limit = self.elapsed + share * self.remaining
         stage.show = self.show  # type: ignore[method-assign]
         return stage
 

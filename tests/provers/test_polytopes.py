@@ -53,7 +53,7 @@ def test_a_tree_proves_what_is_just_true_and_is_about_as_large_as_foreseen(n, on
 def test_what_is_just_false_gets_no_tree(n):
     operator = dicke_witness(n, 1, -1e-4)
     assert Tree(operator, 0).bound(Clock()) is None
-    assert not Plan.of(operator, 0, Structure.of((2,) * n), 0, Clock()).cost.fits(Clock(1e9))
+    assert not Plan.of(operator, 0, Structure.of((2,) * n), 0, Clock()).fits(Clock())
 
 
 def test_a_tree_grows_though_the_heuristic_misleads_it(monkeypatch):

@@ -1,7 +1,5 @@
 """Moving the entangled end of a bracket by a tree of polytopes."""
 
-import math
-
 import numpy as np
 
 from pyfwent.model.tensor import inner
@@ -9,18 +7,19 @@ from pyfwent.provers.bracket import Bracket
 from pyfwent.provers.polytopes.plan import Plan, furthest, suits
 from pyfwent.support.clock import Clock
 
-CHEAP = 2.0  # seconds; a rival that takes less goes first, without a forecast
-SPARE = 10.0  # seconds that a bracket may take to be a third as wide as was asked
+SPARE = 10.0  # seconds that may go into a bracket narrower than was asked
+TRIES = (
+    1,
+    1 / 3,
+)  # of the time left, what a tree is planned for; the second stands in for one that outgrew it
 
 
-def enclose(search: Bracket, clock: Clock, *, rival: float | None = None, spare: float = SPARE) -> bool:
-    """Advance along `search.direction`, as far as the time allows. False if nothing came of it.
-
-    Given the seconds of a `rival` prover, only if the tree closes the bracket and is the quicker of the two.
-    """
-    direction, structure, seconds = search.direction, search.structure, rival or math.inf
-    if direction is None or search.done or not suits(structure) or seconds < CHEAP:
+def enclose(search: Bracket, clock: Clock, *, spare: float = SPARE) -> bool:
+    """Advance along `search.direction`, as far as the time allows. False if nothing came of it."""
+    direction, structure = search.direction, search.structure
+    if direction is None or search.done or not suits(structure):
         return False
+    search.direction = None  # it has had its turn
 
     def plan_at(p: float) -> Plan:
         room = 2 * search.needed(p) * float(np.linalg.norm(direction))
@@ -35,12 +34,10 @@ def enclose(search: Bracket, clock: Clock, *, rival: float | None = None, spare:
     closing, tighter = (beyond - search.sign * share * search.width for share in (0.98, 0.3))
     if search.sign * (closing - search.frontier) <= 0:
         return False
-    plan, spare = plan_at(closing), min(spare, seconds, clock.remaining / 2)
-    if 3 * plan.cost.seconds < spare and (better := plan_at(tighter)).cost.seconds < spare:
-        plan = better
-    if plan.cost.fits(clock) and plan.cost.seconds < seconds and follow(plan):
+    plan = plan_at(closing)
+    if 3 * plan.usual_seconds < spare:
+        better = plan_at(tighter)
+        plan = better if better.usual_seconds < spare and better.fits(clock.portion(0.5)) else plan
+    if plan.fits(clock) and follow(plan):
         return True
-    if rival is not None:
-        return False
-    search.direction = None  # it has had its turn
-    return follow(furthest(plan_at, search.frontier, closing, clock))
+    return any(follow(furthest(plan_at, search.frontier, closing, clock.portion(part))) for part in TRIES)

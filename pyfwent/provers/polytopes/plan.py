@@ -1,6 +1,5 @@
 """How far a direction can be lowered and stay a witness, as far as a tree of polytopes can show in time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,14 +10,13 @@ from pyfwent.certificates.witness import Witness
 from pyfwent.model.state import State
 from pyfwent.model.structure import Structure
 from pyfwent.model.tensor import Array, hermitian_part
-from pyfwent.provers.cost import Cost
 from pyfwent.provers.polytopes.tree import Tree, seconds_per_leaf
 from pyfwent.support.clock import Clock
 
 QUBITS = range(3, 8)  # past seven, no tree in reach does better than a partial transpose
 MOST_LEAVES = 3e8  # a check of about twenty seconds; only a tree that closes a bracket may be larger
 OVERHEAD = 1.4  # of growing a tree and checking it twice, over bare passes through its leaves
-SETUP = 0.2  # seconds, for a forecast and the polytopes
+USUAL_PACE = 5e-8  # seconds for a leaf
 HALVINGS, LOOKING = 7, 0.1  # the steps of a bisection, and its share of the time
 WORTH = 0.2  # of the way, the least that repays a tree
 
@@ -32,24 +30,32 @@ def suits(structure: Structure) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """An operator that seems to have room for a tree, and what growing and checking it will cost."""
+    """A would-be witness, with the `leaves` of its tree and the `work` of growing and checking it, in leaves.
+
+    Both are infinite if it seems to be no witness.
+    """
 
     operator: Array
     structure: Structure
     seed: int
     leaves: float
-    cost: Cost
+    work: float
 
     @classmethod
     def of(cls, direction: Array, level: float, structure: Structure, seed: int, clock: Clock) -> "Plan":
-        """For `direction` − `level`·I. The cost is infinite if that seems to be no witness."""
+        """For `direction` − `level`·I."""
         operator = hermitian_part(direction - level * np.eye(len(direction)))
         operator /= np.linalg.norm(operator)
         leaves, tried = Tree(operator, seed).forecast(clock)
-        seconds = (
-            OVERHEAD * (tried + 2 * leaves) * seconds_per_leaf() if 2 * leaves < MAX_LEAVES else math.inf
-        )
-        return cls(operator, structure, seed, leaves, Cost(SETUP + seconds, 3e8 + min(leaves, MAX_LEAVES)))
+        return cls(operator, structure, seed, leaves, OVERHEAD * (tried + 2 * leaves))
+
+    @property
+    def usual_seconds(self) -> float:
+        """For the choices that must not depend on the machine."""
+        return USUAL_PACE * self.work
+
+    def fits(self, clock: Clock) -> bool:
+        return 2 * self.leaves < MAX_LEAVES and self.work * seconds_per_leaf() <= clock.remaining
 
     def __str__(self) -> str:
         return "the tree of polytopes"
@@ -64,12 +70,12 @@ class Plan:
 def furthest(plan_at: Callable[[float], Plan], near: float, far: float, clock: Clock) -> Plan | None:
     """The plan nearest to `far` that fits in the time, by bisection. At `near` it would be of no use."""
     best, near = None, near + WORTH * (far - near)
-    looking, seconds = clock.portion(LOOKING), (1 - LOOKING) * clock.remaining
+    looking, growing = clock.portion(LOOKING), clock.portion(1 - LOOKING)
     for _ in range(HALVINGS):
         if looking.expired:
             break
         plan = plan_at(middle := (near + far) / 2)
-        if plan.leaves <= MOST_LEAVES and plan.cost.seconds <= seconds:
+        if plan.leaves <= MOST_LEAVES and plan.fits(growing):
             best, near = plan, middle
         else:
             far = middle

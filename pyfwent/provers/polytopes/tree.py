@@ -1,7 +1,7 @@
 """Growing the tree that `certificates.polytopes` checks: a polytope for each node, as coarse as will do."""
 
 import math
-import time
+import timeit
 from typing import NamedTuple
 
 import numpy as np
@@ -118,10 +118,13 @@ class Tree:
 def seconds_per_leaf() -> float:
     """The pace of this machine just now. A tree that is cut short is worth nothing, so no table will do."""
     nodes = np.random.default_rng(0).normal(np.eye(64, 1), 0.05, (64, 2**13))
-    shape, started = polytope(BLIND[2]), time.perf_counter()
-    for _, left in shape.branches(nodes, np.arange(nodes.shape[1])):
-        positive_pairs(left.reshape(16, -1), 0)
-    return (time.perf_counter() - started) / (nodes.shape[1] * len(shape.corners))
+    shape = polytope(BLIND[2])
+
+    def one_pass() -> None:
+        for _, left in shape.branches(nodes, np.arange(nodes.shape[1])):
+            positive_pairs(left.reshape(16, -1), 0)
+
+    return min(timeit.repeat(one_pass, repeat=3, number=1)) / (nodes.shape[1] * len(shape.corners))
 
 
 def _qubits(nodes: Array) -> int:
