@@ -2,6 +2,8 @@
 
 import math
 import timeit
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from pyfwent.support.clock import Clock
 
 SHARE = 0.85  # of a node's room, what its polytope may take if more polytopes follow
 BLIND = range(4, 21)  # the rungs that three qubits try in turn, as that is cheaper than finding their room
+SINGLE = 1e-5  # of the root's squared norm, what a leaf in single precision must have to spare
 NARROW = 0.005  # a room that takes more sweeps to measure
 SAMPLE = 2**19  # about the numbers in a forecast's nodes of one depth, and the leaves that it tries
 
@@ -32,7 +35,7 @@ class Tree:
     def __init__(self, operator: Array, seed: int) -> None:
         self.root, self.error = pauli_tensor(operator)[:, None], HEADROOM * leaf_error(operator)
         self.qubits, self.rng = _qubits(self.root), np.random.default_rng(seed)
-        self.tried = 0
+        self.single_error, self.tried = SINGLE * float(np.square(self.root).sum()), 0
 
     def bound(self, clock: Clock) -> PolytopeBound | None:
         """Unchecked. None if the operator is negative somewhere, has too little room, or time is up."""
@@ -87,7 +90,7 @@ class Tree:
         parts: list[list[Choices]] = [[] for _ in range(qubits - 2)]
         for rung in range(rungs.min(), len(SIZES)):
             picked = np.flatnonzero(rungs == rung)
-            for chunk, left in polytope(rung).branches(nodes, picked) if len(picked) else ():
+            for chunk, left in _branches(nodes, picked, rung) if len(picked) else ():
                 if clock.expired:
                     break
                 grown[chunk], below = self._children(left, clock)
@@ -106,7 +109,8 @@ class Tree:
         size, corners, count = left.shape
         if size == 16:
             self.tried += corners * count
-            return _all_corners(positive_pairs(left.reshape(size, -1), self.error), corners), []
+            error = self.error if left.dtype == np.float64 else self.error + self.single_error
+            return _all_corners(positive_pairs(left.reshape(size, -1), error), corners), []
         rungs = self._rungs(children := left.reshape(size, -1)).reshape(corners, count)
         rungs[:, rungs.max(axis=0) >= len(SIZES)] = len(SIZES)  # no use growing the siblings
         grown, depths = self._grow(children, rungs.ravel(), clock)
@@ -125,6 +129,14 @@ def seconds_per_leaf() -> float:
             positive_pairs(left.reshape(16, -1), 0)
 
     return min(timeit.repeat(one_pass, repeat=3, number=1)) / (nodes.shape[1] * len(shape.corners))
+
+
+def _branches(nodes: Array, picked: Array, rung: int) -> Iterator[tuple[Array, Array]]:
+    """The leaves of a coarse polytope are tried in single precision, which takes half the time."""
+    shape = polytope(rung)
+    if _qubits(nodes) > 3 or rung not in BLIND:
+        return shape.branches(nodes, picked)
+    return replace(shape, corners=shape.corners.astype(np.float32)).branches(nodes.astype(np.float32), picked)
 
 
 def _qubits(nodes: Array) -> int:
