@@ -15,6 +15,7 @@ from pyfwent.model.lookalikes import require_near_state
 from pyfwent.model.precision import DEFECT_TO_NOISE, DOUBLE_NOISE, SINGLE_NOISE, binary_noise, decimal_noise
 from pyfwent.model.sizes import check_size, local_dims
 from pyfwent.model.tensor import LARGE, Array, Dims, hermitian_part
+from pyfwent.support import blas
 
 ROUNDING = 2e-6  # a defect up to this is rounding noise: some units of single precision
 
@@ -241,5 +242,6 @@ def _is_well_inside(matrix: Array) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         shifted = matrix.astype(np.complex64)
         shifted.flat[:: len(matrix) + 1] -= math.sqrt(len(matrix)) * SINGLE_NOISE * abs(np.trace(matrix))
-    factor, failed = lapack.cpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
+    with blas.threads_for(len(matrix), small=2048):
+        factor, failed = lapack.cpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
     return not failed and bool(np.isfinite(factor.diagonal()).all())

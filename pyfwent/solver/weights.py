@@ -14,6 +14,7 @@ import scipy.optimize
 
 from pyfwent.model.tensor import Array, inner
 from pyfwent.solver.views import Recall
+from pyfwent.support import blas
 from pyfwent.support.clock import Clock
 
 RIDGE = 1e-11  # keeps the Hessian definite when the atoms are linearly dependent
@@ -53,8 +54,9 @@ def improved(
     new = weights[1 + urgent] == 0
     free = urgent[~new | (np.cumsum(new) <= MAX_NEW)][: min(most or MAX_FREE, MAX_FREE)]
     moving = np.concatenate([[0], 1 + free])
-    weights = weights.copy()
-    weights[moving] = _bounded_minimum(hessian(free), slope[moving], weights[moving], clock)
+    weights, matrix = weights.copy(), hessian(free)
+    with blas.threads_for(len(moving)):
+        weights[moving] = _bounded_minimum(matrix, slope[moving], weights[moving], clock)
     return weights
 
 
