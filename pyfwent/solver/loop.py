@@ -165,7 +165,7 @@ class _Oracle:
         if point.distance <= self.options.tolerance:
             return gap, [], Stop.CONVERGED
         if self.options.reached(point.distance, gap) and not self.clock.expired:
-            found = list(merged(found + self._search(point, thorough=True, everywhere=True)))
+            found = list(merged(found + self._search(point, thorough=True, everywhere=True, quick=found)))
             gap = _gap(point, found)
         if self.clock.expired:
             # A search that was cut short understates the gap.
@@ -177,7 +177,9 @@ class _Oracle:
             self.options.reached(point.distance, gap),
         )
 
-    def _search(self, point: Iterate, *, thorough: bool, everywhere: bool) -> list[Products]:
+    def _search(
+        self, point: Iterate, *, thorough: bool, everywhere: bool, quick: Sequence[Products] = ()
+    ) -> list[Products]:
         partitions = list(self.promise)
         if not everywhere:
             partitions = sorted(partitions, key=lambda p: -self.promise[p])[:RECENT]
@@ -185,11 +187,15 @@ class _Oracle:
         precision = max(enough / 100, NOISE * point.distance * point.unit)
         count = len(partitions)
         share = self.restarts // count
-        restarts, sweeps = (share + 24, 200) if thorough else (share // 10 + 2, 12)
-        if self.structure.dimension > LARGE:
-            restarts = min(restarts, LARGE_RESTARTS)
+        few = share // 10 + 2
+        restarts, sweeps = (share + 24, 200) if thorough else (few, 12)
         warm = (10 * WARM if thorough else WARM) // count + 1
         starts = [group.take(self.rng.permutation(len(group))[:warm]) for group in point.active.groups]
+        if self.structure.dimension > LARGE:
+            restarts = min(restarts, LARGE_RESTARTS)
+            if quick and count == 1 and len(point.active) <= WARM:  # its descents go on, and count
+                starts, restarts = list(quick), restarts - few
+                precision = max(precision, (enough - _gap(point, starts)) / 4)  # less cannot undo the stop
         effort = Effort(restarts, sweeps, precision, point.level)
         found = search(point.residual, self.structure.dims, partitions, effort, self.rng, self.clock, starts)
         self.promise.update((group.partition, point.level - group.weights.min()) for group in found)
