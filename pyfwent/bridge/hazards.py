@@ -48,7 +48,12 @@ def named_in(output: str, julia: str) -> list[str]:
     found = []
     if re.search(r"(GLIBCXX|CXXABI)_[\d.]+' not found", output):
         found.append(f"an old libstdc++ was loaded before Julia's and lacks its GLIBCXX: {preload(julia)}")
-    if re.search(r"OPENSSL_[\d.]+' not found|Unsatisfiable .* OpenSSL_jll", output):
+    if re.search(r"OPENSSL_[\d.]+' not found \(required by .*libcurl", output):
+        found.append(
+            "Julia's libcurl needs a newer OpenSSL than Python's: for a Julia from conda-forge, install "
+            "'libcurl<8.5' beside it, or take its Python too"
+        )
+    elif re.search(r"OPENSSL_[\d.]+' not found|Unsatisfiable .* OpenSSL_jll", output):
         found.append(
             "Python's OpenSSL is older than the one that Julia wants: take Julia 1.10 or 1.11 with an "
             "OpenSSL_jll no newer than Python's, or a Python from conda-forge"

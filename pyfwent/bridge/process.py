@@ -64,7 +64,7 @@ class Child:
         """Why it has failed, in one line: Julia's first error, a fatal signal, or its last words."""
         lines, status = self.output().strip().splitlines(), self.status or 0
         ours = [line for line in lines if line.startswith("pyfwent: error: ")]
-        errors = [line for line in lines if line.startswith("ERROR: ")]
+        errors = [line for line in lines if line.startswith(("ERROR: ", "InitError("))]
         crash = [f"it crashed ({signal.strsignal(-status)})"] if status < 0 else []
         return (errors or ours or crash or lines[-1:] or [f"exit status {status}"])[0]
 

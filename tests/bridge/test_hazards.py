@@ -60,12 +60,20 @@ def test_the_reported_combinations(julia, openssl, jll, named, monkeypatch):
     [
         ("Message:/lib64/libstdc++.so.6: version `GLIBCXX_3.4.26' not found (required by", "LD_PRELOAD"),
         ("libcrypto.so.3: version `OPENSSL_3.3.0' not found", "Python's OpenSSL is older"),
+        ("libssl.so.3: version `OPENSSL_3.2.0' not found (required by /env/lib/libcurl.so.4)", "libcurl<8.5"),
     ],
 )
 def test_the_words_of_a_failed_start_are_explained(output, named):
     project = Project("no-julia", "folder")
     assert named in project.explained("it failed", output)
     assert project.explained("it failed", "for another reason") == "it failed"
+
+
+def test_a_library_that_fails_at_the_start_is_named_and_not_the_end_of_the_backtrace():
+    words = "fatal: error thrown\nInitError(mod=:LibCURL_jll, error=...)\nunknown function (ip: 0x7f)"
+    child = Child([sys.executable, "-c", f"import sys; sys.exit({words!r})"])
+    assert child.wait(Clock(), "")
+    assert child.complaint().startswith("InitError(mod=:LibCURL_jll")
 
 
 @linux
