@@ -63,9 +63,9 @@ def main() -> None:
     arguments = parser.parse_args()
     engines = [arguments.engine] if arguments.engine else ["numpy", *["julia"] * julia_is_set_up()]
     cases: list[tuple[str, float, int | None, int]] = [
-        (name, 0.7, None, 3 if n <= 10 else 1)
+        (name, 0.7, None, 9 if n <= 10 else 1)
         for n in arguments.qubits
-        for name in (f"ghz:{n}", f"dicke:{n},{n // 2}")
+        for name in (f"ghz:{n}", f"dicke:{n},{n // 2}", f"w:{n}")
     ]
     cases += [(f"ghz:{n}", 0.3, 2, 1) for n in arguments.genuine]
 

@@ -13,6 +13,11 @@
         integers = [3; 1; 4; 0; algorithm; lazy; correction; 0; dims; p; labels[1:3p]; 0]
         rehearse(ket * ket', integers, [1e-7; 1.9 * lazy; start])
     end
+    ket = normalize!(ComplexF64.(cis.((1:128) .^ 2)))  # large enough for single precision
+    for p in (1, 3)
+        integers = [3; 1; 4; 0; 0; 1; 1; 0; 2; 2; 32; p; labels[1:3p]; 0]
+        rehearse(ket * ket', integers, [1e-7; 0.2; start; zeros(64)])
+    end
     stages = [3; 4; 2; 0; 5; 70; 200; 4; 4; 4; 0:4; 0:3; 3; 4; -1]  # a sparse one, then a dense one
     for ratio in (0.0, 1.9)
         integers = [3; 1; 4; 0; 0; 1; 1; 1; dims; 3; labels; stages; 0]
