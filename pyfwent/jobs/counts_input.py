@@ -14,7 +14,7 @@ from pyfwent.model.bases import MAX_LOCAL_DIMENSION, dimension_of, for_each_part
 from pyfwent.model.counts import Coincidences, Counts
 from pyfwent.model.sizes import party_dims
 from pyfwent.readers.content import Content, content_of
-from pyfwent.readers.files import _read
+from pyfwent.readers.files import read_chosen
 from pyfwent.readers.observations import Reader
 from pyfwent.readers.records import read_rows
 from pyfwent.readers.source import parse_json, read_text, reading
@@ -42,7 +42,7 @@ def witness_of(given: Any) -> Any:
     with reading(given) as file:
         if content_of(file) is Content.VALUES and isinstance(table := Reader().file(file, None), Values):
             return list(zip(table.labels, table.values.tolist(), strict=True))
-    return _read(given, None, "left")[0].values
+    return read_chosen(given, None, "left")[0].values
 
 
 def _has_manifest(path: Any) -> bool:

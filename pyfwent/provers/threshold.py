@@ -131,16 +131,9 @@ class Search:
         self.march(clock)
         if self.space is self.spaces[0] and not self.done:
             self.march(clock.portion(0.25), filtered=True)
-        if not symmetric and is_fallback(self.structure):
-            with self.projector.limited(head_start(self.structure)):
-                self.project(clock.portion(0.25), self.tol / 8, once=True)
-        before = self.direction
         if not symmetric:
-            close_in(self, clock)
-        guided = self.direction is not None and self.direction is not before
-        if not guided and (
-            not symmetric or self.structure.count == 1
-        ):  # else a program is the quickest guide
+            self.approach(clock)
+        elif self.structure.count == 1:  # else the first program is the quickest guide
             self.project(clock.portion(0.5), self.tol / 8)
         levels, accuracy = self.space.levels(clock), self.tol / 10
         while not self.done and (level := next(levels, None)) is not None:
@@ -159,6 +152,16 @@ class Search:
         if self.space is self.spaces[-1]:
             enclose(self, clock.portion(0.9))
         self.project(clock, self.tol / 8)
+
+    def approach(self, clock: Clock) -> None:
+        """Find where the threshold of whole matrices seems to be, and a direction there."""
+        if is_fallback(self.structure):
+            with self.projector.limited(head_start(self.structure)):
+                self.project(clock.portion(0.25), self.tol / 8, once=True)
+        before = self.direction
+        close_in(self, clock)
+        if self.direction is None or self.direction is before:
+            self.project(clock.portion(0.5), self.tol / 8)
 
     def march(self, clock: Clock, *, filtered: bool = False) -> None:
         """Advance by cheap witnesses, each chosen just beyond the frontier."""

@@ -9,7 +9,7 @@ from pyfwent.model.observations import Observations
 from pyfwent.model.state import State
 from pyfwent.readers import mps
 from pyfwent.readers.content import Content, content_of
-from pyfwent.readers.files import _arrays, load
+from pyfwent.readers.files import load, open_arrays
 from pyfwent.readers.observations import Reader
 from pyfwent.readers.records import read_known
 from pyfwent.readers.source import PathLike, reading
@@ -60,7 +60,7 @@ def read_noise(path: PathLike, dims: Any) -> Any:
     """A noise matrix; or Kraus operators, if the file is one stack of square matrices."""
     with reading(path) as file:
         if content_of(file) is Content.STATE:
-            with _arrays(file) as arrays:
+            with open_arrays(file) as arrays:
                 stored = list(arrays.values())
                 if len(stored) == 1 and len(shape := stored[0].shape) == 3 and shape[1] == shape[2]:
                     return list(stored[0].read(()).values)

@@ -52,9 +52,9 @@ def load(
         default_dims: the dimensions to take, in place of qubits, if neither `dims` nor the file gives any.
         bit_order: "qiskit" if party 0 is the rightmost letter of a Pauli table's labels.
     """
-    numbers, stored_dims, notes, spread = _read(path, key, bit_order)
+    numbers, stored_dims, notes, spread = read_chosen(path, key, bit_order)
     if imag is not None:
-        part = _read(imag, key, bit_order)[0]
+        part = read_chosen(imag, key, bit_order)[0]
         if part.values.shape != numbers.values.shape:
             raise InputError(f"{path} has shape {numbers.values.shape}, but {imag} has {part.values.shape}")
         if np.iscomplex(numbers.values).any() or np.iscomplex(part.values).any():
@@ -113,7 +113,7 @@ def _printing_error(numbers: Numbers) -> float:
     return error / scale if 0 < scale < math.inf else 0.0
 
 
-def _read(path: PathLike, key: Key, bit_order: str) -> Chosen:
+def read_chosen(path: PathLike, key: Key, bit_order: str) -> Chosen:
     with reading(path) as file:
         content = content_of(file, key)
         if content is Content.COUNTS:
@@ -122,7 +122,7 @@ def _read(path: PathLike, key: Key, bit_order: str) -> Chosen:
             return _from_values(file, key, bit_order)
         if is_reversed(bit_order):
             raise InputError("bit_order is about Pauli labels, and it has none")
-        with _arrays(file) as arrays:
+        with open_arrays(file) as arrays:
             return choose(arrays, key)
 
 
@@ -147,7 +147,7 @@ def _from_values(file: Path, key: Key, bit_order: str) -> Chosen:
 
 
 @contextmanager
-def _arrays(file: Path) -> Iterator[Arrays]:
+def open_arrays(file: Path) -> Iterator[Arrays]:
     found = format_of(file)
     if found is Format.TEXT:
         yield _from_text(read_text(file), file.suffix.lower())

@@ -17,8 +17,8 @@ from pyfwent.provers.sdp.cones import Block
 from pyfwent.provers.sdp.program import Extension, Target
 from pyfwent.provers.space import Space
 from pyfwent.provers.symmetric.algebra import cleaned
-from pyfwent.provers.symmetric.blocks import Piece, Reduced, _pieces
-from pyfwent.provers.symmetric.program import _Block
+from pyfwent.provers.symmetric.blocks import Piece, Reduced, common_pieces
+from pyfwent.provers.symmetric.program import SectorBlock
 from pyfwent.provers.symmetric.space import ENGINE_DIMENSION, Symmetric
 from pyfwent.solver.contract import Options, Projection
 from pyfwent.solver.projection import project
@@ -87,7 +87,7 @@ class Invariants(Coordinates):
         super().__init__(space)
         self.group = space.group
         self._pool: Pool | None = None
-        self.pieces: list[Piece] = list(_pieces((), self.group.operators.T.tocsr(), self.dimension))
+        self.pieces: list[Piece] = list(common_pieces((), self.group.operators.T.tocsr(), self.dimension))
         sides = [piece.images.shape[1] for piece in self.pieces]
         self.side = sum(sides)
         places = scipy.linalg.block_diag(*(np.ones((side, side)) for side in sides)).ravel().nonzero()[0]
@@ -117,7 +117,7 @@ class Invariants(Coordinates):
         return self._pull @ super().pulled(matrix)
 
     def positive(self, trace: float) -> Any:
-        return _Block(Reduced(np.eye(self.group.size), self.identity, self.pieces), trace)
+        return SectorBlock(Reduced(np.eye(self.group.size), self.identity, self.pieces), trace)
 
     def project(
         self, target: Array, start: ActiveSet, options: Options, clock: Clock, refine: bool

@@ -10,18 +10,18 @@ from scipy import sparse
 from pyfwent.model.tensor import Array, inner
 from pyfwent.provers.measures.objectives import Objective
 from pyfwent.provers.sdp.cones import cholesky
-from pyfwent.provers.sdp.interior import MAX_ITERATIONS, _Direction, _Path
+from pyfwent.provers.sdp.interior import MAX_ITERATIONS, CentralPath, Direction
 from pyfwent.support.clock import Clock
 
 BOUNDARY = 0.9  # the share of the way to the boundary that a step may go
 PACE = 0.1  # the gap aims at no less than this share of itself, or of the gradient's mismatch
 
 
-class Linear(_Path):
+class Linear(CentralPath):
     """Minimise Σ cost·x subject to Σ `left` x = `target`, where x is the marginal of a block.
 
     Each of `parts` is a block, its `left` (rows + 1, ·) with the cost in the last row. The scale is that of
-    `_Path`: matrices have mean eigenvalue near one. `witness` holds the multipliers of the rows.
+    `CentralPath`: matrices have mean eigenvalue near one. `witness` holds the multipliers of the rows.
     """
 
     def __init__(self, parts: Sequence[tuple[Any, Any]], target: Array, size: int) -> None:
@@ -49,7 +49,7 @@ class Linear(_Path):
         return max(super().error(), *(float(np.abs(defect).max()) for defect in defects))
 
 
-class Smooth(_Path):
+class Smooth(CentralPath):
     """Minimise the `objective` at x, the sum of the blocks' marginals. `witness` tends to its gradient."""
 
     def __init__(self, objective: Objective, blocks: Sequence[Any], accuracy: float) -> None:
@@ -92,7 +92,7 @@ class Smooth(_Path):
         self.gap = sum(cone.gap(block.y) for block in self.blocks for cone in block.cones)
         self.mismatch = float(np.linalg.norm(self.witness - self.gradient))
 
-    def _balance(self, free: list[Array], direction: _Direction) -> tuple[Array, float]:
+    def _balance(self, free: list[Array], direction: Direction) -> tuple[Array, float]:
         """The move dw with w + dw = ∇f + ∇²f·dx, where dx = what `free` gives, less LLᵀdw."""
         moved = self._defect(free, 0.0) - self.x
         right = self.gradient + self.hessian @ moved - self.witness - direction.witness

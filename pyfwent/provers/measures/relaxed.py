@@ -122,7 +122,7 @@ def _symmetric(
     def solver(_: Array, identity: Array, sectors: Any, traces: Any, *rest: Any) -> program.Solution:
         def blocks(trace: float) -> list[Any]:
             shares = trace * np.divide(traces, sum(traces))
-            return [program._Block(sector, share) for sector, share in zip(sectors, shares, strict=True)]
+            return [program.SectorBlock(sector, share) for sector, share in zip(sectors, shares, strict=True)]
 
         sides[:] = sides or _solved(objective, blocks, accuracy, clock)
         shares, side = np.sum([own.vectors for own in sides], axis=0) @ identity, sides[len(found)]

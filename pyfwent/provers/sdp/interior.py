@@ -21,7 +21,7 @@ MAX_ITERATIONS = 60
 TYPICAL_ITERATIONS = 15
 
 
-class _Direction(NamedTuple):
+class Direction(NamedTuple):
     y: list[Array]
     witness: Array
     noise: float
@@ -29,7 +29,7 @@ class _Direction(NamedTuple):
     dual: list[Array]  # and of its Q
 
 
-class _Path:
+class CentralPath:
     """The iterate. ρ is scaled to mean eigenvalue one and W to tr W = D, so that all starts near I."""
 
     def __init__(self, target: Target, extensions: Sequence[Extension]) -> None:
@@ -72,17 +72,17 @@ class _Path:
     def _defect(self, ys: list[Array], noise: float) -> Array:
         return sum((b.marginal @ y for b, y in zip(self.blocks, ys, strict=True)), -noise * self.identity)
 
-    def _lengths(self, direction: _Direction) -> tuple[float, float]:
+    def _lengths(self, direction: Direction) -> tuple[float, float]:
         primal, dual = (
             min(cone.longest(move) for cone, move in zip(self.cones, moves, strict=True))
             for moves in (direction.primal, direction.dual)
         )
         return primal, dual
 
-    def _direction(self, sums: list[Array]) -> _Direction:
+    def _direction(self, sums: list[Array]) -> Direction:
         """The Newton step whose scaled moves dS + dQ equal `sums`. A second pass mends its rounding."""
         ys = [np.zeros_like(block.y) for block in self.blocks]
-        direction = _Direction(ys, np.zeros_like(self.witness), 0.0, [], sums)
+        direction = Direction(ys, np.zeros_like(self.witness), 0.0, [], sums)
         for _ in range(2):
             duals, witness = iter(direction.dual), self.witness + direction.witness
             rights = [
@@ -98,10 +98,10 @@ class _Path:
             ]
             primal = [c.scaled(y) for b, y in zip(self.blocks, ys, strict=True) for c in b.cones]
             dual = [total - move for total, move in zip(sums, primal, strict=True)]
-            direction = _Direction(ys, direction.witness + dw, direction.noise + noise, primal, dual)
+            direction = Direction(ys, direction.witness + dw, direction.noise + noise, primal, dual)
         return direction
 
-    def _balance(self, free: list[Array], direction: _Direction) -> tuple[Array, float]:
+    def _balance(self, free: list[Array], direction: Direction) -> tuple[Array, float]:
         """The further moves of W and λ that meet the equations, if the blocks would else be at `free`."""
         defect = self._defect(free, self.noise + direction.noise) - self.target
         along = scipy.linalg.cho_solve((self.schur, True), self.identity, check_finite=False)
@@ -113,7 +113,7 @@ class _Path:
 
 def solve(rho: Array | Target, extensions: Sequence[Extension], accuracy: float, clock: Clock) -> Solution:
     """Follow the central path until λ is known to `accuracy`, or rounding or the clock ends it."""
-    path = _Path(target := Target.of(rho), extensions)
+    path = CentralPath(target := Target.of(rho), extensions)
     for _ in range(MAX_ITERATIONS):
         if clock.expired or (error := path.error()) <= accuracy:
             break

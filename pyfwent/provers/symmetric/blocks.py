@@ -155,12 +155,12 @@ class Ladder:
         largest = SPARSE_SIDE if basis.shape[0] >= SPARSE_COUNT * self._order(copies) else math.inf
         for transposed in self._transposes(copies):
             transpose = transpose_map(transposed, split(self.sizes, copies, transposed), side)
-            pieces += _pieces(transposed, (transpose.matrix @ basis.T).tocsr(), transpose.size, largest)
+            pieces += common_pieces(transposed, (transpose.matrix @ basis.T).tocsr(), transpose.size, largest)
         identity = (basis @ np.eye(side).ravel()).real
         return Reduced((self.part.operators.conj() @ marginals).toarray().real, identity, pieces)
 
 
-def _pieces(
+def common_pieces(
     transposed: Dims, images: sparse.csr_array, side: int, largest: float = math.inf
 ) -> Iterator[Piece]:
     """The common blocks of the flat matrices that are the columns of `images`: first by their zeros.

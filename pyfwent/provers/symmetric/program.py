@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyfwent.model.tensor import Array, hermitian_part, inner
 from pyfwent.provers.sdp.cones import cholesky
-from pyfwent.provers.sdp.interior import MAX_ITERATIONS, _Path
+from pyfwent.provers.sdp.interior import MAX_ITERATIONS, CentralPath
 from pyfwent.provers.symmetric.blocks import Reduced
 from pyfwent.support.clock import Clock
 
@@ -111,7 +111,7 @@ class _Sparse(_Stack):
             total[rows] += (self.backward @ products.reshape(len(rows), -1).T).T.real
 
 
-class _Block:
+class SectorBlock:
     """One sector's Y. Its pieces of one size share a stack."""
 
     def __init__(self, reduced: Reduced, trace: float) -> None:
@@ -143,7 +143,7 @@ class _Block:
         return scipy.linalg.lapack.dpotrs(self.factor, right, lower=True)[0]
 
 
-class Path(_Path):
+class Path(CentralPath):
     """For the coordinates of ρ and I, and `blocks` that add up to about (1 + D) I.
 
     With D times I added, every state is inside. That start saves a quarter of the steps.
@@ -178,7 +178,7 @@ def solve(
     """`target` and `identity` are the coordinates of ρ and I. The sectors start in the ratio of `traces`."""
     size = float(identity @ identity)
     scale = (1 + size) * size / sum(traces)
-    blocks = [_Block(sector, scale * trace) for sector, trace in zip(sectors, traces, strict=True)]
+    blocks = [SectorBlock(sector, scale * trace) for sector, trace in zip(sectors, traces, strict=True)]
     path = Path(target, identity, blocks)
     path.follow("semidefinite program in reduced blocks", accuracy, clock)
     marginals = np.array([block.marginal @ block.y for block in blocks])
