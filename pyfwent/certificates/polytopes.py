@@ -175,8 +175,9 @@ def _positive(rows: list[Array], multiplier: Array, error: float) -> Array:
     rows = [row.copy() for row in rows]
     for row, sign in zip(rows, SIGNS, strict=True):
         row[0] -= sign * multiplier + error
-    for a, b in itertools.combinations(range(4), 2):
-        rows[b] -= rows[a][b - a :] * (rows[a][b - a] / rows[a][0])
+    with np.errstate(all="ignore"):  # a zero pivot fails, and an overflow leaves a pivot of −∞ or NaN
+        for a, b in itertools.combinations(range(4), 2):
+            rows[b] -= rows[a][b - a :] * (rows[a][b - a] / rows[a][0])
     return np.all([row[0] > 0 for row in rows], axis=0)
 
 

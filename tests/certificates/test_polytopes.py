@@ -53,6 +53,15 @@ def test_a_negative_operator_is_no_positive_pair():
     assert list(positive_pairs(np.outer(np.eye(16)[0], [1, -1, 0]), 1e-13)) == [True, False, False]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_zero_pivot_fails_without_a_warning(dtype):
+    """These vanish on some product, so none is strictly positive."""
+    operators = np.zeros((4, 4)), np.diag([1.0, 0, 0, 0]), np.diag([1.0, 1, 0, 0]), np.diag([0.0, 1, 1, 0])
+    nodes = np.array([pauli_tensor(operator + 0j) for operator in operators], dtype).T
+    assert not positive_pairs(nodes, 0).any()
+
+
 def test_a_saved_tree_verifies_as_version_2(witness, tmp_path):
     witness.save(path := tmp_path / "w.zip")
     assert manifest_of(path)["version"] == 2
