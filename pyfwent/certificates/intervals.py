@@ -166,7 +166,7 @@ class Intervals(StateCertificate):
         require(
             bool(points) and all(0 <= p <= 1 for p in points), "a witness's values of p are not in [0, 1]"
         )
-        check_bounds(link.operator, link.bounds, self.structure)
+        self._check_bounds(link)
         least = math.inf
         for near, far in itertools.pairwise([points[0], *points]):
             margin = float(np.min([margin_of(link.operator, rho) for rho in family.controls(near, far)]))
@@ -180,6 +180,9 @@ class Intervals(StateCertificate):
             require(len(points) == 1, "along this noise a witness has one value of p")
             low, high = (0.0, high) if high <= family.turn else (low, 1.0)
         return Interval(low, high, Verdict.ENTANGLED, not family.pointwise), least
+
+    def _check_bounds(self, link: Link) -> None:
+        check_bounds(link.operator, link.bounds, self.structure)
 
     def _separable(self, anchor: Anchor, family: Family, extra: float) -> tuple[Interval, float]:
         p = anchor.p

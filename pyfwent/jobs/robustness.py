@@ -19,6 +19,7 @@ from pyfwent.model.observations import Observations
 from pyfwent.model.precision import DOUBLE_NOISE
 from pyfwent.model.state import State
 from pyfwent.model.structure import PartitionLike, Structure
+from pyfwent.provers.sealing import assembled
 from pyfwent.provers.symmetric.choice import Choice
 from pyfwent.provers.threshold import Search
 from pyfwent.solver.contract import Stop
@@ -116,7 +117,7 @@ def _certificate(path: Family, searches: list[Search]) -> Intervals | None:
     if not points:
         return None
     found = Intervals(path.state, searches[0].structure, noise_of(path, points), path.parties, links, anchors)
-    if not found.verification.valid:  # each part has passed by itself
+    if not assembled(found).verification.valid:  # each part has passed by itself
         raise ArithmeticError(f"pyfwent found a proof that fails its own check: {found.verification.reason}")
     return found
 

@@ -198,7 +198,8 @@ class Search:
         if self.entangled is not None and len(points) == 1:
             return False
         p = points[-1]
-        if (certificate := checked(replace(witness, state=self.family(p)))) is None:
+        certificate = checked(replace(witness, state=self.family(p), structure=self.structure))
+        if certificate is None:
             return False
         self.entangled, self.guess = Mark(p, certificate), self.further(self.guess, p)
         if self.family.turn is None:

@@ -83,6 +83,19 @@ def test_the_bracket_of_w4_without_its_symmetry_agrees_with_the_published_one():
     assert fw.verify(found.certificate).proved
 
 
+def test_a_job_checks_its_tree_once_and_verify_checks_it_anew(monkeypatch):
+    seen, check = [], PolytopeBound.check
+    monkeypatch.setattr(PolytopeBound, "check", lambda self, *given: seen.append(self) or check(self, *given))
+    found = fw.robustness(fw.states.rotated(fw.states.w(4)), tol=2e-3, symmetry=None, engine="numpy")
+    (tree,) = found.certificate.links[0].bounds
+    assert found.certificate.proved
+    assert seen.count(tree) == 1
+    assert fw.verify(found.certificate).proved
+    assert seen.count(tree) == 2
+    monkeypatch.setitem(vars(tree), "choices", tuple(np.zeros_like(choice) for choice in tree.choices))
+    assert not fw.verify(found.certificate).valid
+
+
 def test_five_qubits_are_proved_entangled_where_every_partial_transpose_is_positive():
     state = fw.channels.white_noise(fw.states.random((2,) * 5, 2), 0.905)
     assert not fw.certify(state, method="ppt", time_limit=0.5, engine="numpy").proved

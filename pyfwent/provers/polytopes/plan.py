@@ -15,7 +15,7 @@ from pyfwent.support.clock import Clock
 
 QUBITS = range(3, 8)  # past seven, no tree in reach does better than a partial transpose
 MOST_LEAVES = 3e8  # a check of about twenty seconds; only a tree that closes a bracket may be larger
-OVERHEAD = 1.2  # of growing a tree and checking it twice, over bare passes through its leaves
+OVERHEAD = 1.2  # of growing a tree and checking it, over bare passes through its leaves
 USUAL_PACE = 5e-8  # seconds for a leaf
 HALVINGS, LOOKING = 7, 0.1  # the steps of a bisection, and its share of the time
 WORTH = 0.2  # of the way, the least that repays a tree
@@ -47,7 +47,7 @@ class Plan:
         operator = hermitian_part(direction - level * np.eye(len(direction)))
         operator /= np.linalg.norm(operator)
         leaves, tried = Tree(operator, seed).forecast(clock)
-        return cls(operator, structure, seed, leaves, OVERHEAD * (tried + 2 * leaves))
+        return cls(operator, structure, seed, leaves, OVERHEAD * (tried + leaves))
 
     @property
     def usual_seconds(self) -> float:
@@ -63,7 +63,7 @@ class Plan:
     def witness(self, state: State, clock: Clock) -> Witness | None:
         """Unchecked."""
         clock.show(str(self))
-        bound = Tree(self.operator, self.seed).bound(clock.portion(0.65))
+        bound = Tree(self.operator, self.seed).bound(clock.portion(0.8))
         return None if bound is None else Witness(state, self.structure, self.operator, (bound,))
 
 
