@@ -12,6 +12,7 @@ import pytest
 
 julia = pytest.mark.julia
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and fork")
+CONDA_JULIA_WARNING = "Warning: CHOLMOD version incompatibility"  # whenever that build loads SparseArrays
 
 
 def with_options(real, **options):
@@ -111,7 +112,7 @@ class TestUnderStress:
         assert_interrupted(seen["ctrl_c"], threads)
         assert seen["time_limit"] == "time limit"
         assert "only the main thread" in seen["from_a_thread"]
-        assert "Warning" not in seen["stderr"]
+        assert "Warning" not in seen["stderr"].replace(CONDA_JULIA_WARNING, "")
 
     def test_the_command_line_reports_its_best_after_ctrl_c(self):
         program = (  # a background job inherits SIGINT ignored
